@@ -1,0 +1,35 @@
+cmake_minimum_required(VERSION 3.18...3.30)
+project(gpu_pricer LANGUAGES NONE)
+
+# Without a usable compiler the package still installs, and prices on NumPy.
+include(CheckLanguage)
+check_language(CXX)
+if(CMAKE_CXX_COMPILER)
+  enable_language(CXX)
+  find_package(Python 3.11 COMPONENTS Interpreter Development.Module)
+endif()
+if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang" OR MSVC OR NOT Python_Development.Module_FOUND)
+  message(WARNING "No GCC or Clang with Python's headers was found: gpu-pricer will use its slower numpy backend.")
+  return()
+endif()
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+find_package(nanobind CONFIG REQUIRED)
+nanobind_add_module(_cpu NB_STATIC gpu_pricer/kernels/cpu_binding.cpp)
+
+function(add_kernels name width)
+  add_library(${name} OBJECT gpu_pricer/kernels/cpu_entry.cpp)
+  target_compile_definitions(${name} PRIVATE INSTRUCTION_SET=${name} VECTOR_WIDTH=${width})
+  target_compile_options(${name} PRIVATE -O3 -ffp-contract=fast -fno-math-errno -fopenmp-simd ${ARGN})
+  target_link_libraries(_cpu PRIVATE ${name})
+endfunction()
+
+add_kernels(baseline 2)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  add_kernels(avx2 4 -mavx2 -mfma)
+  add_kernels(avx512 8 -mavx512f -mavx512dq -mfma)
+  target_compile_definitions(_cpu PRIVATE WITH_X86_KERNELS)
+endif()
+
+install(TARGETS _cpu LIBRARY DESTINATION gpu_pricer)

@@ -1,0 +1,29 @@
+// What the Python binding knows of the CPU kernels. cpu_entry.cpp is compiled once for each instruction set.
+#pragma once
+
+struct PackedTables {
+  const double* reals;
+  const int* integers;
+};
+
+struct Block {
+  const char* model;
+  PackedTables model_tables, settlement_tables;
+  unsigned long long seed, first_path;
+  unsigned stream;
+  int antithetic, paths, rows, scratch_rows;
+  double* workspace;  // 64-byte aligned: the scratch rows and then the zeros, `lanes` doubles a row
+  double* output;     // [row][path]
+};
+
+constexpr int MOMENT_COUNT = 5;
+
+struct InstructionSet {
+  const char* name;
+  int lanes;
+  bool (*simulate)(const Block&);
+  void (*moments)(const double* values, int paths, bool antithetic, double* moments);
+  bool (*evaluate)(const char* function, const double* input, int count, double* output);
+};
+
+extern const InstructionSet baseline_kernels, avx2_kernels, avx512_kernels;

@@ -1,0 +1,57 @@
+// Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011). montecarlo/draws.py states the same in NumPy.
+#pragma once
+#include "functions.h"
+
+struct Sampling {
+  Word seed;
+  unsigned stream;
+  int antithetic;
+};
+
+// Each 32-bit word sits in the low half of a 64-bit lane; the high half is ignored.
+template <class Lane>
+LANE_FUNCTION void philox(Lane& a, Lane& b, Lane& c, Lane& d, Word key) {
+  unsigned key_low = unsigned(key), key_high = unsigned(key >> 32);
+  UNROLL for (int round = 0; round < 10; ++round) {
+    const Lane first = multiply_low_halves(a, 0xD2511F53u), second = multiply_low_halves(c, 0xCD9E8D57u);
+    a = (second >> 32) ^ b ^ Word(key_low);
+    c = (first >> 32) ^ d ^ Word(key_high);
+    b = second;
+    d = first;
+    key_low += 0x9E3779B9u;
+    key_high += 0xBB67AE85u;
+  }
+}
+
+// The draws of a lane's paths, in order. Draw n of a path depends on the seed, the stream, the path and n alone.
+template <class Real>
+class Draws {
+  using Lane = WordsOf<Real>;
+
+ public:
+  LANE_FUNCTION Draws(const Sampling& sampling, const Lane& path)
+      : seed(sampling.seed),
+        stream(sampling.stream),
+        source(path >> sampling.antithetic),
+        mirror(Word(0) - (path & Word(sampling.antithetic))) {}
+
+  LANE_FUNCTION Real uniform() {
+    if (drawn % 4 == 0) {
+      a = Word(drawn / 4), b = source, c = source >> 32, d = Word(stream);
+      philox(a, b, c, d, seed);
+    } else {
+      a = b, b = c, c = d;
+    }
+    ++drawn;
+    // Flipping the bits of an odd path turns u into exactly 1 - u.
+    const Real whole = as_real(((a ^ mirror) & 0xffffffffull) | BITS_OF_TWO_TO_52) - TWO_TO_52;
+    return (whole + 0.5) * (1.0 / 4294967296.0);
+  }
+
+  LANE_FUNCTION Real normal() { return lane_normal_quantile(uniform()); }
+
+ private:
+  Word seed;
+  unsigned stream, drawn = 0;
+  Lane source, mirror, a = 0, b = 0, c = 0, d = 0;
+};
