@@ -1,0 +1,20 @@
+"""Monte Carlo prices of interest-rate derivatives. The names here are the public ones; the modules are internal."""
+
+from gpu_pricer.errors import InputError
+from gpu_pricer.pricing import curves, price
+from gpu_pricer.request import CurvesRequest, PriceRequest
+from gpu_pricer.response import CurvesResponse, PriceResponse
+from gpu_pricer.selection import health
+from gpu_pricer.version import VERSION as __version__
+
+__all__ = [
+    "CurvesRequest",
+    "CurvesResponse",
+    "InputError",
+    "PriceRequest",
+    "PriceResponse",
+    "__version__",
+    "curves",
+    "health",
+    "price",
+]

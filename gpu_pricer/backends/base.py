@@ -1,0 +1,45 @@
+"""What the engine needs from a backend."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from gpu_pricer.arrays import DeviceArray, Floats, Namespace
+from gpu_pricer.montecarlo.draws import Sampling
+from gpu_pricer.montecarlo.moments import block_moments
+from gpu_pricer.montecarlo.plan import Program
+
+# From the sampling, the first path and the number of paths to [row][path]. The array is the caller's until the
+# same thread calls again.
+Run = Callable[[Sampling, int, int], DeviceArray]
+
+
+class UnavailableError(RuntimeError):
+    """A backend cannot run here; the message says why and how to get it."""
+
+
+class Backend(ABC):
+    name: str
+    description: str
+    xp: Namespace = np
+    threads = 1
+    slowness = 1
+    """How much smaller than limits.WORK a request must be."""
+
+    @abstractmethod
+    def load(self, program: Program) -> Run: ...
+
+    @abstractmethod
+    def block_paths(self, program: Program) -> int:
+        """An even number that depends on the program alone, as it decides the order of the sums."""
+
+    def to_host(self, array: DeviceArray) -> Floats:
+        return np.asarray(array)
+
+    def moments(self, values: DeviceArray, antithetic: bool) -> Floats:
+        return self.to_host(block_moments(self.xp, values, antithetic))
+
+
+def power_of_two_within(wanted: float, least: int, most: int) -> int:
+    return 1 << (int(min(max(wanted, least), most)).bit_length() - 1)

@@ -1,0 +1,22 @@
+"""Lays a tables dataclass out for kernels/tables.h: one array of reals, and one of integers that starts with a
+directory of where each field begins."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_pricer.arrays import Floats
+
+
+def pack(tables: Any) -> tuple[Floats, NDArray[np.int32]]:
+    fields = [np.ravel(getattr(tables, field.name)) for field in dataclasses.fields(tables)]
+    directory = np.zeros(len(fields), dtype=np.int32)
+    reals: list[NDArray[Any]] = [np.zeros(1)]
+    integers: list[NDArray[Any]] = [directory]
+    for place, values in enumerate(fields):
+        group = reals if values.dtype.kind == "f" else integers
+        directory[place] = sum(map(len, group))
+        group.append(values)
+    return np.concatenate(reals), np.concatenate(integers, dtype=np.int32)

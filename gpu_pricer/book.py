@@ -1,0 +1,54 @@
+"""A request resolved: its trades as contracts, and its model built for them."""
+
+from gpu_pricer import limits
+from gpu_pricer.errors import InputError, located, trades_named
+from gpu_pricer.market.market import MarketView
+from gpu_pricer.models.base import Setting
+from gpu_pricer.products.contract import Contract
+from gpu_pricer.request import PriceRequest
+
+_NEED_DATES = ("calendar", "spot_lag", "payment_lag", "fixing_lag", "day_count", "fixed_day_count", "float_day_count")
+
+
+class Book:
+    def __init__(self, request: PriceRequest) -> None:
+        self.request = request
+        market_curve = request.market.discount_curve()
+        curve = request.model.initial_curve(market_curve)
+        self.market = MarketView(request.market, curve)
+        self.contracts = self._resolve()
+
+        legs = [flows for contract in self.contracts for flows in contract.flows if len(flows.claims)]
+        horizon = max((float(flows.claims.maturities.max()) for flows in legs), default=0.0)
+        rate_periods = [periods for contract in self.contracts for periods in contract.rate_periods if len(periods)]
+        with located("model"):
+            self.model = request.model.build(Setting(self.market.clock, curve, horizon, rate_periods))
+
+        self.warnings = self._trade_warnings() + self.market.warnings() + self.model.warnings()
+        if market_curve and curve is not market_curve:
+            self.warnings.append(f"market.curve: {request.model.type} makes its own curve, so this one is not used.")
+
+    def _resolve(self) -> list[Contract]:
+        contracts, count = [], 0
+        most = limits.TABULATED_CASH_FLOWS if self.request.cash_flows else limits.CASH_FLOWS
+        for place, trade in enumerate(self.request.trades):
+            with located("trades", place):
+                contracts.append(trade.resolve(self.market))
+            count += contracts[-1].cash_flow_count
+            if count > most:
+                mend = "leave out cash_flows or split the book" if self.request.cash_flows else "split the book"
+                raise InputError(f"they pass the limit of {most:,} cash flows at trades[{place}]; {mend}", "trades")
+        return contracts
+
+    def _trade_warnings(self) -> list[str]:
+        warnings, trades = [], self.request.trades
+        if expired := [place for place, contract in enumerate(self.contracts) if contract.is_expired]:
+            warnings.append(f"{trades_named(expired)}: expired by the valuation date, and so worth zero.")
+        if self.market.clock.valuation_date is None and (
+            dated := [place for place, trade in enumerate(trades) if any(vars(trade).get(name) for name in _NEED_DATES)]
+        ):
+            warnings.append(
+                f"{trades_named(dated)}: without market.valuation_date there are no dates, so calendars, lags and day "
+                "counts are not used."
+            )
+        return warnings

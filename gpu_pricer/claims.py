@@ -1,0 +1,94 @@
+"""The contract between products and models.
+
+A model supplies deflated zeros, Z(t, T) = D(t) P(t, T), with D its deflator. A zero that matured before t has
+stayed in the bank account since, so P(t, T) = B(t) / B(T) for T < t; that is how a compounded rate is written.
+In every model Z(t, T) has the mean P(0, T). A product is a list of claims on such zeros.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from gpu_pricer.arrays import Flags, Floats, Integers, changes, group_sums
+
+
+@dataclass(frozen=True)
+class Claims:
+    """Claim i is worth scale * sum_j weight_j Z(time, maturity_j), or the sum's positive part if it is optional.
+
+    The terms of all claims lie end to end in `maturities` and `weights`; `sizes` counts those of each.
+    """
+
+    times: Floats
+    scales: Floats
+    optional: Flags
+    sizes: Integers
+    maturities: Floats
+    weights: Floats
+
+    @classmethod
+    def of(
+        cls, times: Floats, maturities: Floats, weights: Floats, scales: Floats | float = 1.0, optional: bool = False
+    ) -> Self:
+        """Claims of equal size, from a row of `maturities` and `weights` each."""
+        count = len(times)
+        sizes = np.full(count, maturities.shape[1])
+        return cls(times, np.full(count, scales), np.full(count, optional), sizes, maturities.ravel(), weights.ravel())
+
+    @classmethod
+    def single(cls, time: float, maturities: Floats, weights: Floats, scale: float = 1, optional: bool = False) -> Self:
+        return cls.of(np.array([time]), maturities[None], weights[None], float(scale), optional)
+
+    @classmethod
+    def payments(cls, times: Floats, amounts: Floats) -> Self:
+        return cls.of(times, times[:, None], amounts[:, None])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Claims"]) -> Self:
+        parts = parts or [cls.payments(np.empty(0), np.empty(0))]
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in cls.__dataclass_fields__))
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @property
+    def owners(self) -> Integers:
+        """The claim that each term belongs to."""
+        return np.repeat(np.arange(len(self)), self.sizes)
+
+    def select(self, chosen: Flags) -> "Claims":
+        terms = np.repeat(chosen, self.sizes)
+        per_claim = self.times[chosen], self.scales[chosen], self.optional[chosen], self.sizes[chosen]
+        return Claims(*per_claim, self.maturities[terms], self.weights[terms])
+
+    def netted(self) -> "Claims":
+        """The same claims with one term a maturity, in order, and none that cancels to rounding noise."""
+        owners = self.owners
+        order = np.lexsort((self.maturities, owners))
+        owners, maturities, weights = owners[order], self.maturities[order], self.weights[order]
+        first = changes(owners, maturities)
+        groups, count = np.cumsum(first) - 1, int(first.sum())
+        net = group_sums(groups, weights, count)
+        kept = np.abs(net) > 1e-14 * group_sums(groups, np.abs(weights), count)
+        sizes = np.bincount(owners[first][kept], minlength=len(self))
+        return Claims(self.times, self.scales, self.optional, sizes, maturities[first][kept], net[kept])
+
+
+@dataclass(frozen=True)
+class Zeros:
+    """The distinct deflated zeros that a book observes, in order of time and then of maturity. Times are positive."""
+
+    times: Floats
+    maturities: Floats
+    compounds: bool
+    """Whether a claim holds a zero past its maturity, and so depends on the bank account."""
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def events(self) -> tuple[Floats, Integers]:
+        """The distinct times, and where the zeros of each start (with the end of the last)."""
+        starts = np.flatnonzero(changes(self.times))
+        return self.times[starts], np.append(starts, len(self))

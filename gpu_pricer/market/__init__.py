@@ -1,0 +1,1 @@
+"""Dates, conventions, indices, curves and fixings."""

@@ -1,0 +1,154 @@
+"""A curve from deposits and par swaps, laid out with the same schedules as the trades that it will price."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy import sparse
+
+from gpu_pricer import limits
+from gpu_pricer.arrays import INSTANT, Floats
+from gpu_pricer.errors import InputError, Location, located
+from gpu_pricer.market import calendars
+from gpu_pricer.market.calendars import DayCount
+from gpu_pricer.market.clock import Clock
+from gpu_pricer.market.indices import ANNUAL, Index, IndexName
+from gpu_pricer.market.interpolation import Curve, Interpolation, LogDiscount, interpolate
+from gpu_pricer.market.schedules import DateConventions, Span
+from gpu_pricer.market.times import Frequency, Tenor, Time
+from gpu_pricer.terms import Rate, Terms
+
+MOST_TERMS = 50_000
+
+
+class ParQuote(Terms):
+    maturity: Time
+    rate: Rate
+
+
+Quotes = Annotated[list[ParQuote], Field(max_length=limits.QUOTES)]
+
+
+@dataclass(frozen=True)
+class _Equation:
+    """sum(weights * C(starts) / C(ends) * D(payments)) = 0, with C the curve sought and D the discount curve."""
+
+    location: Location
+    rate: float
+    pillar: float
+    weights: Floats
+    starts: Floats
+    ends: Floats
+    payments: Floats
+
+
+class ParCurve(DateConventions):
+    """Bootstrapped so that each quote reprices. With an overnight `index`, the swaps are overnight swaps."""
+
+    type: Literal["par"]
+    deposits: Quotes = []  # noqa: RUF012
+    """They start on the spot date, but for "1D", which starts today."""
+    swaps: Quotes = []  # noqa: RUF012
+    index: IndexName | None = None
+    """Brings the conventions. Under `forward_curves` it is the curve's own index if left out."""
+    fixed_frequency: Frequency | None = None
+    fixed_day_count: DayCount | None = None
+    float_frequency: Frequency | None = None
+    deposit_day_count: DayCount | None = None
+    interpolation: Interpolation = "log_linear"
+
+    @model_validator(mode="after")
+    def _has_quotes(self) -> Self:
+        if not self.deposits and not self.swaps:
+            raise InputError("give at least one deposit or swap, as {maturity, rate}", "swaps")
+        return self
+
+    def bootstrap(self, clock: Clock, index: Index | None, discounting: Curve | None) -> LogDiscount:
+        """With no `discounting`, the curve discounts its own swaps."""
+        equations = []
+        for field, lay_out in (("deposits", self._deposit), ("swaps", self._swap)):
+            for place, quote in enumerate(getattr(self, field)):
+                with located(field, place):
+                    equations.append(lay_out(clock, index, quote, (field, place)))
+        equations.sort(key=lambda equation: equation.pillar)
+        pillars = np.array([equation.pillar for equation in equations])
+        for first, second in pairwise(equations):
+            if second.pillar - first.pillar < INSTANT:
+                raise InputError("{}[{}] ends on the same date; keep one".format(*first.location), *second.location)
+        if sum(len(equation.weights) for equation in equations) > MOST_TERMS:
+            raise InputError("the swaps have too many periods; use fewer swaps or longer periods", "swaps")
+        return interpolate(self.interpolation, pillars, _solve(self.interpolation, pillars, equations, discounting))
+
+    def _span(self, clock: Clock, index: Index | None, quote: ParQuote, day_count: str | None) -> Span:
+        span = Span.of(clock, self, index, None, quote.maturity, "maturity", has_day_count=day_count is not None)
+        if span.end - span.start < 1e-3:
+            raise InputError("a quote must mature after the spot date", "maturity")
+        return span
+
+    def _deposit(self, clock: Clock, index: Index | None, quote: ParQuote, location: Location) -> _Equation:
+        span = self._span(clock, index, quote, self.deposit_day_count)
+        if span.dated and isinstance(quote.maturity, Tenor) and quote.maturity.days:
+            span = replace(span, roll="following")
+            if quote.maturity.days == 1:
+                start = calendars.rolled(span.calendar, "following", clock.today)
+                span = replace(span, start=start, end=start + 1)
+        period = span.periods(None, self.deposit_day_count or (index.day_count if index else None))
+        start, end = period.starts[0], period.ends[0]
+        weights = np.array([1, -1 - quote.rate * period.accruals[0]])
+        return _Equation(location, quote.rate, end, weights, np.array([start, end]), np.full(2, end), np.zeros(2))
+
+    def _swap(self, clock: Clock, index: Index | None, quote: ParQuote, location: Location) -> _Equation:
+        span = self._span(clock, index, quote, self.fixed_day_count)
+        fixed_frequency = self.fixed_frequency or (index.fixed_frequency if index else ANNUAL)
+        fixed_day_count = self.fixed_day_count or (index and (index.fixed_day_count or index.day_count))
+        fixed = span.periods(fixed_frequency, fixed_day_count or None)
+        frequency = self.float_frequency or (index and index.tenor) or fixed_frequency
+        conventions = (index.day_count, index, index.fixing_lag, index.overnight) if index else (None,)
+        floating = span.periods(frequency, *conventions)
+        scale = floating.accruals / floating.rate_accruals
+        weights = np.concatenate([scale, -scale, -quote.rate * fixed.accruals])
+        unused = np.zeros(len(floating) + len(fixed))
+        starts, ends = np.append(floating.rate_starts, unused), np.append(floating.rate_ends, unused)
+        payments = np.concatenate([floating.payments, floating.payments, fixed.payments])
+        if starts.min() < 0:
+            raise InputError("the swap's first fixing is past; raise spot_lag to the index's fixing lag", "maturity")
+        return _Equation(location, quote.rate, payments.max(), weights, starts, ends, payments)
+
+
+def _solve(kind: str, pillars: Floats, equations: list[_Equation], discounting: Curve | None) -> Floats:
+    """The log discount factors of the pillars, by damped Newton steps on all the quotes at once."""
+    weights, starts, ends, payments = (
+        np.concatenate([getattr(equation, name) for equation in equations])
+        for name in ("weights", "starts", "ends", "payments")
+    )
+    basis = [interpolate(kind, pillars, unit) for unit in np.eye(len(pillars))]
+    exponents = np.stack([f(starts) - f(ends) + (0 if discounting else f(payments)) for f in basis], axis=1)
+    if discounting:
+        weights = weights * discounting.discount(payments)
+    owners = np.repeat(np.arange(len(pillars)), [len(equation.weights) for equation in equations])
+    # Dividing by the pillar's time turns a residual into a rate, near enough.
+    totals = sparse.csr_array((weights / pillars[owners], (owners, np.arange(len(owners)))))
+
+    def residuals(logs: Floats) -> Floats:
+        return np.asarray(totals @ np.exp(exponents @ logs))
+
+    logs = -pillars * np.array([equation.rate for equation in equations]).clip(-0.05, 0.2)
+    for _ in range(60):
+        errors = residuals(logs)
+        jacobian = totals @ (np.exp(exponents @ logs)[:, None] * exponents)
+        if not np.all(np.isfinite(jacobian)):
+            break
+        try:
+            step = np.linalg.solve(jacobian, errors)
+        except np.linalg.LinAlgError:
+            break
+        size = np.abs(step).max()
+        logs = logs - step / max(1.0, size)
+        if size < 1e-10:
+            return logs
+    worst = equations[int(np.argmax(~(np.abs(residuals(logs)) < 1e-6) | (logs < -40)))]
+    raise InputError(
+        "no positive discount factor reprices this quote; check its rate and unit", *worst.location, "rate"
+    )

@@ -1,0 +1,60 @@
+"""Turns the times that users write into model time: years of 365 days from the valuation date."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpu_pricer import limits
+from gpu_pricer.arrays import INSTANT, Floats, snapped
+from gpu_pricer.errors import InputError
+from gpu_pricer.market import calendars
+from gpu_pricer.market.times import DAYS_IN_A_YEAR, Tenor, TimeValue
+
+
+@dataclass(frozen=True)
+class Clock:
+    valuation_date: datetime.date | None
+
+    @property
+    def today(self) -> int:
+        assert self.valuation_date is not None
+        return calendars.day_of(self.valuation_date)
+
+    def day(self, time: TimeValue, *field: str | int) -> int:
+        """The day of a time, for a clock with a valuation date. A number of years goes to the nearest day."""
+        if isinstance(time, datetime.date):
+            day = calendars.day_of(time)
+        elif isinstance(time, Tenor):
+            day = calendars.tenors_after(self.today, time)
+        else:
+            day = self.today + round(time * DAYS_IN_A_YEAR)
+        if abs(day - self.today) > limits.YEARS * 365.25 + 10 or calendars.date_of(day).year < 1950:
+            raise InputError(f"this is too far from the valuation date; the limit is {limits.YEARS} years", *field)
+        return day
+
+    def time(self, time: TimeValue, *field: str | int) -> float:
+        if isinstance(time, float):
+            return float(snapped(time))
+        if self.valuation_date is not None:
+            return float(self.times_of_days(self.day(time, *field)))
+        if isinstance(time, Tenor):
+            return float(snapped(time.years))
+        raise InputError("a date needs market.valuation_date; add it, or write this time in years", *field)
+
+    def increasing_times(self, times: Sequence[TimeValue], field: str, earliest: float = INSTANT) -> Floats:
+        found = np.array([self.time(time, field, place) for place, time in enumerate(times)])
+        if found[0] < earliest:
+            raise InputError(f"this must be {'' if earliest else 'on or '}after the valuation date", field, 0)
+        for place in np.flatnonzero(np.diff(found) < INSTANT):
+            raise InputError(
+                "this is not after the time before it; put them in increasing order", field, int(place) + 1
+            )
+        return found
+
+    def times_of_days(self, days: Sequence[int] | int) -> Floats:
+        return snapped((np.asarray(days) - self.today) / DAYS_IN_A_YEAR)
+
+    def date(self, time: float) -> datetime.date | None:
+        return None if self.valuation_date is None else calendars.date_of(self.day(float(time)))

@@ -1,0 +1,163 @@
+"""Curves given by their rates, their discount factors or a formula."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy.special import exprel
+
+from gpu_pricer import limits
+from gpu_pricer.arrays import INSTANT, Floats
+from gpu_pricer.errors import InputError
+from gpu_pricer.market.clock import Clock
+from gpu_pricer.market.interpolation import Interpolation, LogDiscount, interpolate
+from gpu_pricer.market.times import Time
+from gpu_pricer.terms import AnyCase, Numeric, Rate, Speed, Terms, require_same_length
+
+Compounding = Annotated[Literal["continuous", "annual", "semiannual", "quarterly", "simple"], AnyCase]
+Times = Annotated[list[Time], Field(min_length=1, max_length=limits.CURVE_POINTS)]
+DecayTime = Annotated[float, Field(gt=0, le=1000), Numeric]
+_PERIODS_IN_A_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4}
+
+
+def _log_discount(rates: Floats | float, times: Floats, compounding: str) -> Floats:
+    if compounding == "continuous":
+        return -rates * times
+    if compounding == "simple":
+        return -np.log1p(rates * times)
+    count = _PERIODS_IN_A_YEAR[compounding]
+    return -count * times * np.log1p(rates / count)
+
+
+def _require_finite(logs: Floats, field: str) -> None:
+    for place in np.flatnonzero(~np.isfinite(logs)):
+        raise InputError("this rate is too negative to give a discount factor; check its unit", field, int(place))
+
+
+class FlatCurve(Terms):
+    type: Literal["flat"]
+    rate: Rate
+    compounding: Compounding = "continuous"
+
+    def build(self, clock: Clock) -> LogDiscount:
+        return lambda times: _log_discount(self.rate, times, self.compounding)
+
+
+class ZeroCurve(Terms):
+    """Zero rates. The linear and cubic interpolations work on their continuously compounded equivalents."""
+
+    type: Literal["zero"]
+    times: Times
+    rates: list[Rate]
+    compounding: Compounding = "continuous"
+    interpolation: Interpolation = "log_linear"
+
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        require_same_length(self, "rates", "times")
+        return self
+
+    def build(self, clock: Clock) -> LogDiscount:
+        times = clock.increasing_times(self.times, "times", 0 if len(self.times) > 1 else INSTANT)
+        # A rate at time 0 is read a moment later, where it still tells the zero rate.
+        moments = np.maximum(times, 1e-12)
+        logs = _log_discount(np.array(self.rates), moments, self.compounding)
+        _require_finite(logs, "rates")
+        first_rate = -logs[0] / moments[0] if times[0] == 0 else None
+        return interpolate(self.interpolation, times[times > 0], logs[times > 0], first_rate)
+
+
+class DiscountCurve(Terms):
+    type: Literal["discount"]
+    times: Times
+    factors: list[Annotated[float, Numeric]]
+    interpolation: Interpolation = "log_linear"
+
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        require_same_length(self, "factors", "times")
+        return self
+
+    def build(self, clock: Clock) -> LogDiscount:
+        times = clock.increasing_times(self.times, "times", 0 if len(self.times) > 1 else INSTANT)
+        factors = np.array(self.factors)
+        for place in np.flatnonzero((factors <= 0) | (factors > 5)):
+            raise InputError("a discount factor is a positive fraction of 1, like 0.97", "factors", int(place))
+        if times[0] == 0 and abs(factors[0] - 1) > 1e-12:
+            raise InputError("the discount factor of the valuation date is 1; correct it or leave it out", "factors", 0)
+        return interpolate(self.interpolation, times[times > 0], np.log(factors[times > 0]))
+
+
+class ForwardCurve(Terms):
+    """Simple forward rates of consecutive periods. `times` are their ends, and the first starts at 0."""
+
+    type: Literal["forward"]
+    times: Times
+    rates: list[Rate]
+
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        require_same_length(self, "rates", "times")
+        return self
+
+    def build(self, clock: Clock) -> LogDiscount:
+        times = clock.increasing_times(self.times, "times")
+        logs = _log_discount(np.array(self.rates), np.diff(times, prepend=0.0), "simple")
+        _require_finite(logs, "rates")
+        return interpolate("log_linear", times, np.cumsum(logs))
+
+
+class FormulaCurve(Terms):
+    compounding: Compounding = "continuous"
+
+    def zero_rates(self, times: Floats) -> Floats:
+        raise NotImplementedError
+
+    def build(self, clock: Clock) -> LogDiscount:
+        return lambda times: _log_discount(self.zero_rates(times), times, self.compounding)
+
+
+def _hump(scaled_times: Floats) -> Floats:
+    return np.asarray(exprel(-scaled_times) - np.exp(-scaled_times))
+
+
+class NelsonSiegelTerms(FormulaCurve):
+    beta0: Rate
+    beta1: Rate
+    beta2: Rate
+    tau: DecayTime
+
+    def zero_rates(self, times: Floats) -> Floats:
+        return np.asarray(self.beta0 + self.beta1 * exprel(-times / self.tau) + self.beta2 * _hump(times / self.tau))
+
+
+class NelsonSiegelCurve(NelsonSiegelTerms):
+    """R(T) = beta0 + beta1 f(T / tau) + beta2 (f(T / tau) - exp(-T / tau)), with f(x) = (1 - exp(-x)) / x."""
+
+    type: Literal["nelson_siegel"]
+
+
+class SvenssonCurve(NelsonSiegelTerms):
+    """Nelson-Siegel with a second hump, of height beta3 and decay time tau2."""
+
+    type: Literal["svensson"]
+    beta3: Rate
+    tau2: DecayTime
+
+    def zero_rates(self, times: Floats) -> Floats:
+        return super().zero_rates(times) + self.beta3 * _hump(times / self.tau2)
+
+
+class ModifiedVasicekCurve(FormulaCurve):
+    """R(T) = long_rate - spread f(aT) + curvature aT f(aT)^2 / 4, with f(x) = (1 - exp(-x)) / x."""
+
+    type: Literal["modified_vasicek"]
+    long_rate: Rate
+    spread: Rate
+    curvature: Rate
+    mean_reversion: Speed
+
+    def zero_rates(self, times: Floats) -> Floats:
+        scaled = self.mean_reversion * times
+        slope = exprel(-scaled)
+        return np.asarray(self.long_rate - self.spread * slope + self.curvature * scaled * slope**2 / 4)

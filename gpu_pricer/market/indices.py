@@ -1,0 +1,64 @@
+"""Floating-rate indices and the conventions that they bring."""
+
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, StringConstraints, model_validator
+
+from gpu_pricer.errors import InputError
+from gpu_pricer.market.calendars import Calendar, DayCount, Lag, squeezed
+from gpu_pricer.market.times import Frequency, Tenor
+from gpu_pricer.terms import Terms
+
+ANNUAL = Tenor(months=12)
+
+
+def _index_name(given: str) -> str:
+    name = squeezed(given).replace("€", "E")
+    return {"EURIBOR1Y": "EURIBOR12M", "ESTER": "ESTR", "TONAR": "TONA"}.get(name, name)
+
+
+IndexName = Annotated[str, StringConstraints(max_length=40, pattern=r"^[\w€ ./-]+$"), AfterValidator(_index_name)]
+
+
+class Index(Terms):
+    """A term rate, which has a `tenor`, or an overnight rate, which is compounded in arrears."""
+
+    tenor: Frequency | None = None
+    overnight: bool = False
+    day_count: DayCount
+    calendar: Calendar = "NONE"
+    fixing_lag: Lag = 0
+    """Business days from a fixing to its period's start; for an overnight rate, the observation shift."""
+    spot_lag: Lag = 0
+    payment_lag: Lag = 0
+    fixed_frequency: Frequency = ANNUAL
+    """Of the fixed leg of a standard swap on this index."""
+    fixed_day_count: DayCount | None = None
+    """Of that fixed leg; the index's own day count if left out."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.tenor is None) != self.overnight:
+            raise InputError('give either a tenor, like "3M", or "overnight": true', "tenor")
+        return self
+
+
+def _euribor(months: int) -> Index:
+    lags = {"fixing_lag": 2, "spot_lag": 2}
+    return Index.read({"tenor": f"{months}M", "day_count": "ACT/360", "calendar": "TARGET", **lags} | _EURO_FIXED_LEG)
+
+
+def _overnight(day_count: str, calendar: str, spot_lag: int, payment_lag: int) -> Index:
+    return Index(overnight=True, day_count=day_count, calendar=calendar, spot_lag=spot_lag, payment_lag=payment_lag)
+
+
+_EURO_FIXED_LEG = {"fixed_day_count": "30/360"}
+BUILT_IN_INDICES = {
+    **{f"EURIBOR{months}M": _euribor(months) for months in range(1, 13)},
+    "SOFR": _overnight("ACT/360", "SOFR", spot_lag=2, payment_lag=2),
+    "ESTR": _overnight("ACT/360", "TARGET", spot_lag=2, payment_lag=1),
+    "SONIA": _overnight("ACT/365F", "UK", spot_lag=0, payment_lag=0),
+    "SARON": _overnight("ACT/360", "SWITZERLAND", spot_lag=2, payment_lag=2),
+    "TONA": _overnight("ACT/365F", "JAPAN", spot_lag=2, payment_lag=2),
+    "CORRA": _overnight("ACT/365F", "CANADA", spot_lag=1, payment_lag=1),
+}

@@ -1,0 +1,118 @@
+"""The market of a request, and the same market resolved to curves that trades can use."""
+
+import datetime
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from gpu_pricer.errors import InputError, Location, located, quoted
+from gpu_pricer.market.bootstrap import ParCurve
+from gpu_pricer.market.clock import Clock
+from gpu_pricer.market.curves import (
+    DiscountCurve,
+    FlatCurve,
+    ForwardCurve,
+    ModifiedVasicekCurve,
+    NelsonSiegelCurve,
+    SvenssonCurve,
+    ZeroCurve,
+)
+from gpu_pricer.market.fixings import Fixings
+from gpu_pricer.market.indices import BUILT_IN_INDICES, Index, IndexName
+from gpu_pricer.market.interpolation import Curve
+from gpu_pricer.market.times import Date
+from gpu_pricer.terms import Rate, Terms, by_type
+
+CurveTerms = Annotated[
+    FlatCurve
+    | ZeroCurve
+    | DiscountCurve
+    | ForwardCurve
+    | ParCurve
+    | NelsonSiegelCurve
+    | SvenssonCurve
+    | ModifiedVasicekCurve,
+    Field(discriminator="type"),
+    by_type(),
+]
+MOST_INDICES = 50
+
+
+class Market(Terms):
+    valuation_date: Date | None = None
+    curve: CurveTerms | None = None
+    """Discounts, and projects every index that has no curve of its own."""
+    forward_curves: dict[IndexName, CurveTerms] = Field(default={}, max_length=MOST_INDICES)
+    fixings: dict[IndexName, dict[Date, Rate]] = Field(default={}, max_length=MOST_INDICES)
+    indices: dict[IndexName, Index] = Field(default={}, max_length=MOST_INDICES)
+    """Indices of your own. One with a built-in name replaces that index."""
+
+    @field_validator("forward_curves", "fixings", "indices", mode="wrap")
+    @classmethod
+    def _distinct_names(cls, given: Any, validate: Any) -> Any:
+        found = validate(given)
+        if isinstance(given, Mapping) and len(found) < len(given):
+            raise ValueError("two of these names are the same index; keep one")
+        return found
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.valuation_date and self.valuation_date > datetime.date(2090, 1, 1):
+            raise InputError("use a valuation date before 2090; calendars end a century later", "valuation_date")
+        if self.fixings and self.valuation_date is None:
+            raise InputError("fixings need a valuation date; add it", "valuation_date")
+        for name in self.forward_curves:
+            self.index(name, "forward_curves", name)
+        return self
+
+    def index(self, name: str, *field: str) -> Index:
+        found = self.indices.get(name) or BUILT_IN_INDICES.get(name)
+        if found is None:
+            known = ", ".join(["EURIBOR1M to EURIBOR12M", *list(BUILT_IN_INDICES)[12:], *self.indices])
+            raise InputError(f"{quoted(name)} is not known; use {known}, or define it in market.indices", *field)
+        return found
+
+    def discount_curve(self) -> Curve | None:
+        return self._build(self.curve, ("market", "curve"), None, None) if self.curve else None
+
+    def projection_curves(self, discounting: Curve) -> dict[str, Curve]:
+        return {
+            name: self._build(terms, ("market", "forward_curves", name), name, discounting)
+            for name, terms in self.forward_curves.items()
+        }
+
+    def _build(self, terms: CurveTerms, source: Location, index_name: str | None, discounting: Curve | None) -> Curve:
+        clock = Clock(self.valuation_date)
+        with located(*source), np.errstate(all="ignore"):
+            if not isinstance(terms, ParCurve):
+                return Curve(terms.build(clock), source)
+            index_name = terms.index or index_name
+            index = self.index(index_name, "index") if index_name else None
+            return Curve(terms.bootstrap(clock, index, discounting), source)
+
+
+class MarketView:
+    """What the trades of one request see: its clock, today's curves and the past fixings."""
+
+    def __init__(self, terms: Market, discounting: Curve) -> None:
+        self.terms = terms
+        self.clock = Clock(terms.valuation_date)
+        self.discounting = discounting
+        self.fixings = Fixings(self.clock, terms.fixings)
+        self._projections = terms.projection_curves(discounting)
+        self._projected: set[str | None] = set()
+
+    def projection(self, index_name: str | None) -> Curve:
+        self._projected.add(index_name)
+        return self._projections.get(index_name or "", self.discounting)
+
+    def warnings(self) -> list[str]:
+        unused = [name for name in self._projections if name not in self._projected]
+        if not unused or not self._projected - set(self._projections):
+            return []
+        return [
+            f"market.forward_curves: no trade names {', '.join(unused)} as its index, "
+            "while some floating rates are projected on the discount curve."
+        ]

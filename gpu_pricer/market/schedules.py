@@ -1,0 +1,226 @@
+"""The periods of a leg, from dates and conventions or from plain times in years."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_pricer import limits
+from gpu_pricer.arrays import INSTANT, Floats, snapped
+from gpu_pricer.errors import InputError
+from gpu_pricer.market import calendars
+from gpu_pricer.market.calendars import ICMA, Calendar, Lag, Roll, Stub
+from gpu_pricer.market.clock import Clock
+from gpu_pricer.market.indices import Index
+from gpu_pricer.market.times import Tenor, TimeValue
+from gpu_pricer.terms import Terms
+
+# In years. A shorter stub comes from a time typed to four decimals, like 0.0833.
+SHORTEST_STUB = 1e-4
+PLAIN_DAY_COUNT = "ACT/365F"
+
+
+class DateConventions(Terms):
+    """How dates are laid out. What is left out comes from the index, if there is one."""
+
+    calendar: Calendar | None = None
+    """With no calendar and no index, dates are unadjusted."""
+    roll: Roll | None = None
+    """modified_following if left out; following for a fixed-rate bond."""
+    end_of_month: bool = False
+    stub: Stub = "short_first"
+    spot_lag: Lag | None = None
+    """Business days to the date that tenors count from."""
+    payment_lag: Lag | None = None
+
+
+@dataclass(frozen=True)
+class Periods:
+    """A leg's periods in model time. A rate fixes at `fixings` and projected from `rate_starts` to `rate_ends`."""
+
+    starts: Floats
+    ends: Floats
+    payments: Floats
+    accruals: Floats
+    fixings: Floats
+    rate_starts: Floats
+    rate_ends: Floats
+    rate_accruals: Floats
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, chosen: slice | NDArray[Any]) -> "Periods":
+        return Periods(*(column[chosen] for column in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Span:
+    """The unadjusted life of a trade, in days if it is dated and else in years, and its conventions."""
+
+    clock: Clock
+    dated: bool
+    start: float
+    end: float
+    calendar: str
+    roll: str
+    stub: str
+    end_of_month: bool
+    payment_lag: int
+
+    @classmethod
+    def of(
+        cls,
+        clock: Clock,
+        terms: DateConventions,
+        index: Index | None,
+        start: TimeValue | None,
+        end: TimeValue,
+        end_field: str = "end",
+        has_day_count: bool = False,
+    ) -> "Span":
+        """A missing start is the spot date. Plain years stay plain unless a convention needs their dates."""
+        calendar = terms.calendar or (index.calendar if index else "NONE")
+        spot_lag = first_given(terms.spot_lag, index.spot_lag if index else 0)
+        payment_lag = first_given(terms.payment_lag, index.payment_lag if index else 0)
+        in_years = isinstance(end, float) and isinstance(start, float | None)
+        needs_dates = bool(index or terms.calendar or spot_lag or payment_lag or terms.end_of_month or has_day_count)
+        dated = clock.valuation_date is not None and (needs_dates or not in_years)
+
+        def place(time: TimeValue | None, field: str) -> float:
+            if not dated:
+                return 0.0 if time is None else clock.time(time, field)
+            if time is not None and not isinstance(time, Tenor):
+                return clock.day(time, field)
+            spot = calendars.business_days_after(
+                calendar, spot_lag, calendars.rolled(calendar, "following", clock.today)
+            )
+            at_month_end = terms.end_of_month and calendars.ends_month(calendar, spot)
+            return spot if time is None else calendars.tenors_after(spot, time, end_of_month=at_month_end)
+
+        first, last = place(start, "start"), place(end, end_field)
+        roll = terms.roll or "modified_following"
+        if start is not None and last - first < SHORTEST_STUB:
+            raise InputError(f"{end_field} must come after start; a tenor counts from today, not from start", end_field)
+        return cls(clock, dated, first, last, calendar, roll, terms.stub, terms.end_of_month, payment_lag)
+
+    def with_full_periods(self, frequency: Tenor | None) -> "Span":
+        """Moves the start back to a regular date, early enough to take in every payment still to come."""
+        if frequency is None:
+            return replace(self, start=self.end - (365 if self.dated else 1))
+        if not self.dated:
+            count = max(1, math.ceil(self.end / frequency.years - INSTANT))
+            return replace(self, start=self.end - count * frequency.years, stub="short_first")
+        count = max(1, math.ceil((self.end - self.clock.today + 45) / (365 * frequency.years)))
+        at_month_end = self.end_of_month and calendars.ends_month("NONE", int(self.end))
+        start = calendars.tenors_after(int(self.end), frequency, -count, at_month_end)
+        return replace(self, start=start, stub="short_first")
+
+    def periods(
+        self,
+        frequency: Tenor | None,
+        day_count: str | None,
+        index: Index | None = None,
+        fixing_lag: int = 0,
+        compounded: bool = False,
+        rolls_accruals: bool = True,
+    ) -> Periods:
+        """With no frequency, the span is one period."""
+        years = (self.end - self.start) / (365 if self.dated else 1)
+        if years < SHORTEST_STUB:
+            raise InputError("end must come after the spot date; for a trade that has begun, give its start", "end")
+        if frequency and years / frequency.years > limits.PERIODS_IN_A_LEG:
+            raise InputError(f"a leg may have {limits.PERIODS_IN_A_LEG:,} periods; use longer ones", "end")
+        if not self.dated:
+            boundaries = self._plain_boundaries(frequency)
+            starts, ends, accruals = snapped(boundaries[:-1]), snapped(boundaries[1:]), np.diff(boundaries)
+            return Periods(starts, ends, ends, accruals, ends if compounded else starts, starts, ends, accruals)
+
+        day_count = day_count or PLAIN_DAY_COUNT
+        days, has_stub = self._days(frequency, rolls_accruals)
+        times = self.clock.times_of_days(days)
+        accruals = self._accruals(day_count, days, frequency, has_stub)
+        payments = times[1:]
+        if self.payment_lag or not rolls_accruals:
+            paid = [calendars.rolled(self.calendar, self.roll, day) for day in days[1:]]
+            payments = self.clock.times_of_days(_shifted(self.calendar, self.payment_lag, paid))
+
+        fixing_days = _shifted(index.calendar if index else self.calendar, -fixing_lag, days)
+        fixings = self.clock.times_of_days(fixing_days) if fixing_lag else times
+        rate_days, rate_times = (fixing_days, fixings) if compounded else (days, times)
+        rate_day_count = index.day_count if index else day_count
+        same_accruals = rate_day_count == day_count and rate_days is days
+        rate_accruals = accruals if same_accruals else self._accruals(rate_day_count, rate_days, frequency, has_stub)
+        if accruals.min() <= 0 or rate_accruals.min() <= 0:
+            raise InputError("a period accrues nothing; move the dates apart, or use a long stub", "stub")
+        fixings = fixings[1:] if compounded else fixings[:-1]
+        return Periods(
+            times[:-1], times[1:], payments, accruals, fixings, rate_times[:-1], rate_times[1:], rate_accruals
+        )
+
+    def accrued_share(self, periods: Periods, frequency: Tenor | None, day_count: str | None, time: float) -> Floats:
+        """The part of each period's coupon that has accrued by this time."""
+        shares = np.clip((time - periods.starts) / (periods.ends - periods.starts), 0, 1)
+        if self.dated and day_count not in (None, PLAIN_DAY_COUNT, "ACT/360"):
+            for place in np.flatnonzero((shares > 0) & (shares < 1)):
+                start, end, day = (self.clock.day(float(t)) for t in (periods.starts[place], periods.ends[place], time))
+                regular = self._regular_period(start, end, frequency, not self.stub.endswith("last"))
+                is_whole = periods.accruals[place] == self._fraction(str(day_count), start, end, (start, end))
+                elapsed = self._fraction(str(day_count), start, day, (start, end) if is_whole else regular)
+                shares[place] = elapsed / periods.accruals[place]
+        return shares
+
+    def _plain_boundaries(self, frequency: Tenor | None) -> Floats:
+        length = self.end - self.start
+        step = frequency.years if frequency else length
+        count = max(1, math.ceil((length - SHORTEST_STUB) / step))
+        if self.stub.startswith("long") and count > 1 and count * step > length + SHORTEST_STUB:
+            count -= 1
+        steps = step * np.arange(count + 1)
+        boundaries = self.end - steps[::-1] if self.stub.endswith("first") else self.start + steps
+        boundaries[0], boundaries[-1] = self.start, self.end
+        return boundaries
+
+    def _days(self, frequency: Tenor | None, rolls: bool) -> tuple[tuple[int, ...], bool]:
+        start, end = int(self.start), int(self.end)
+        calendar, roll = (self.calendar, self.roll) if rolls else ("NONE", "unadjusted")
+        first, last = calendars.rolled(calendar, roll, start), calendars.rolled(calendar, roll, end)
+        if first >= last:
+            raise InputError("start and end roll to the same business day; move them apart", "end")
+        if frequency is None:
+            return (first, last), False
+        return calendars.schedule_days(start, end, frequency, calendar, roll, self.stub, self.end_of_month)
+
+    def _accruals(self, day_count: str, days: tuple[int, ...], frequency: Tenor | None, has_stub: bool) -> Floats:
+        if day_count != ICMA:
+            return np.array(list(map(partial(calendars.year_fraction, day_count), days[:-1], days[1:])))
+        periods = list(itertools.pairwise(days))
+        regular = list(periods)
+        if has_stub:
+            place = 0 if self.stub.endswith("first") else -1
+            regular[place] = self._regular_period(*periods[place], frequency, backward=place == 0)
+        return np.array([self._fraction(ICMA, *period, whole) for period, whole in zip(periods, regular, strict=True)])
+
+    def _regular_period(self, start: int, end: int, frequency: Tenor | None, backward: bool) -> tuple[int, int]:
+        if frequency is None:
+            return start, end
+        at_month_end = self.end_of_month and calendars.ends_month("NONE", end if backward else start)
+        if backward:
+            return calendars.tenors_after(end, frequency, -1, at_month_end), end
+        return start, calendars.tenors_after(start, frequency, 1, at_month_end)
+
+    @staticmethod
+    def _fraction(day_count: str, start: int, end: int, regular: tuple[int, int]) -> float:
+        return calendars.year_fraction(day_count, start, end, *(regular if day_count == ICMA else ()))
+
+
+def first_given(own: int | None, inherited: int) -> int:
+    return inherited if own is None else own
+
+
+def _shifted(calendar: str, business_days: int, days: Any) -> Any:
+    return tuple(map(partial(calendars.business_days_after, calendar, business_days), days)) if business_days else days

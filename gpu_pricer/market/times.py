@@ -1,0 +1,99 @@
+"""A time as users write it: a number of years, a tenor or a date."""
+
+import datetime
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Annotated, Any
+
+from pydantic import PlainSerializer, PlainValidator
+
+from gpu_pricer import limits
+from gpu_pricer.errors import plain_name, quoted
+from gpu_pricer.terms import finite_number
+
+DAYS_IN_A_YEAR = 365
+
+
+@dataclass(frozen=True)
+class Tenor:
+    """A length of time in months or in days, never both."""
+
+    months: int = 0
+    days: int = 0
+
+    @property
+    def years(self) -> float:
+        return self.months / 12 + self.days / DAYS_IN_A_YEAR
+
+    def __str__(self) -> str:
+        if self.months:
+            return f"{self.months}M" if self.months % 12 else f"{self.months // 12}Y"
+        return f"{self.days}D"
+
+
+_IN_MONTHS = re.compile(r"(?:(\d{1,4}(?:\.\d+)?)Y)?(?:(\d{1,5})M)?")
+_IN_DAYS = re.compile(r"(\d{1,6})([DW])")
+_ISO_DATE = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?:[T ]00:00(?::00(?:\.0+)?)?Z?)?")
+_NAMED_FREQUENCIES = {"annual": 12, "semiannual": 6, "semi_annual": 6, "quarterly": 3, "monthly": 1}
+
+
+@lru_cache(maxsize=1024)
+def _tenor(text: str) -> Tenor | None:
+    text = text.replace(" ", "").upper()
+    if match := _IN_DAYS.fullmatch(text):
+        return Tenor(days=int(match[1]) * (7 if match[2] == "W" else 1))
+    if text and (match := _IN_MONTHS.fullmatch(text)):
+        months = 12 * float(match[1] or 0) + int(match[2] or 0)
+        return Tenor(months=int(months)) if months.is_integer() else None
+    return None
+
+
+def read_date(given: Any) -> datetime.date:
+    if isinstance(given, datetime.datetime):
+        given = given.date()
+    if isinstance(given, str) and (match := _ISO_DATE.fullmatch(given.strip())):
+        try:
+            given = datetime.date(*map(int, match.groups()))
+        except ValueError:
+            raise ValueError(f"{quoted(given)} is not in the calendar; write it as year-month-day") from None
+    if not isinstance(given, datetime.date):
+        raise ValueError(f"cannot read {quoted(given)} as a date; write it as year-month-day, like 2030-01-15")
+    if not 1950 <= given.year <= 2190:
+        raise ValueError(f"{given} is out of range; use a year from 1950 to 2190")
+    return given
+
+
+def _read_time(given: Any) -> "TimeValue":
+    if isinstance(given, datetime.date) or (isinstance(given, str) and _ISO_DATE.fullmatch(given.strip())):
+        return read_date(given)
+    time = given if isinstance(given, Tenor) else _tenor(given[:40]) if isinstance(given, str) else None
+    try:
+        years = time.years if time else finite_number(given)
+    except ValueError:
+        forms = 'write years (2.5), a tenor ("6M") or a date as year-month-day ("2030-01-15")'
+        raise ValueError(f"cannot read {quoted(given)} as a time; {forms}") from None
+    if abs(years) > limits.YEARS:
+        raise ValueError(f'{years:g} years is past the limit of {limits.YEARS}; write a date as "2030-01-15"')
+    return time or years
+
+
+def _read_frequency(given: Any) -> Tenor:
+    tenor = given if isinstance(given, Tenor) else None
+    if isinstance(given, str):
+        months = _NAMED_FREQUENCIES.get(plain_name(given))
+        tenor = Tenor(months=months) if months else _tenor(given[:40])
+    elif isinstance(given, int | float) and not isinstance(given, bool) and 0 < given <= 1:
+        # Above 1, a number could as well count the payments in a year.
+        tenor = Tenor(months=round(12 * given)) if abs(12 * given - round(12 * given)) < 1e-6 else None
+    if tenor is None or not 0 < tenor.years <= limits.YEARS:
+        raise ValueError(f'cannot read {quoted(given)} as the length of a period; write a tenor like "6M" or "1Y"')
+    return tenor
+
+
+TimeValue = float | Tenor | datetime.date
+_as_written = PlainSerializer(lambda time: time if isinstance(time, float) else str(time))
+
+Time = Annotated[TimeValue, PlainValidator(_read_time, json_schema_input_type=float | str), _as_written]
+Frequency = Annotated[Tenor, PlainValidator(_read_frequency, json_schema_input_type=str | float), _as_written]
+Date = Annotated[datetime.date, PlainValidator(read_date, json_schema_input_type=datetime.date), _as_written]

@@ -1,0 +1,172 @@
+"""Cox-Ingersoll-Ross: dr = a (b - r) dt + s sqrt(r) dW, whether or not Feller's condition holds.
+
+The rate takes the quadratic-exponential step of Andersen, "Efficient simulation of the Heston stochastic volatility
+model" (2007). Over a step the deflator is the exact bond price times a factor of mean 1, which carries the part of
+the integral of r that the rate's surprise explains. What it leaves unexplained is drawn once an event.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import chndtr, ndtr, ndtri
+
+from gpu_pricer.arrays import INSTANT, Floats, Integers, offsets
+from gpu_pricer.claims import Claims, Zeros
+from gpu_pricer.market.interpolation import Curve
+from gpu_pricer.models.base import Model, ModelTerms, Setting, Simulation, Tables
+from gpu_pricer.models.decay import duration
+from gpu_pricer.models.one_factor import positive_part_means
+from gpu_pricer.montecarlo.draws import Draws
+from gpu_pricer.terms import LognormalVolatility, NonNegativeRate, Speed
+
+TINY = 1e-150
+
+
+class Cir(ModelTerms):
+    type: Literal["cir"]
+    r0: NonNegativeRate
+    mean_reversion: Speed
+    long_term_mean: NonNegativeRate
+    volatility: LognormalVolatility
+
+    @property
+    def gamma(self) -> float:
+        return math.sqrt(self.mean_reversion**2 + 2 * self.volatility**2)
+
+    def bond_coefficients(self, terms: Floats) -> tuple[Floats, Floats]:
+        """A and B of P = exp(A - B r), arranged so that nothing is divided by a small volatility."""
+        total = self.gamma + self.mean_reversion + TINY
+        span = duration(self.gamma, terms)
+        x = span * self.volatility**2 / total
+        log_ratio = np.where(x > 0, -np.log1p(-x) / np.where(x > 0, x, 1.0), 1.0)
+        return 2 * self.mean_reversion * self.long_term_mean / total * (span * log_ratio - terms), span / (1 - x)
+
+    def initial_curve(self, market_curve: Curve | None) -> Curve:
+        def log_discount(times: Floats) -> Floats:
+            intercept, slope = self.bond_coefficients(times)
+            return intercept - slope * self.r0
+
+        return Curve(log_discount, ("model",))
+
+    def build(self, setting: Setting) -> Model:
+        return CirModel(self, setting.curve)
+
+
+@dataclass(frozen=True)
+class CirTables(Tables):
+    initial_rate: float
+    events: int
+    steps: Integers
+    decay: Floats
+    mean_base: Floats
+    variance_slope: Floats
+    variance_base: Floats
+    bond_intercept: Floats
+    bond_slope: Floats
+    surprise_weight: Floats
+    bridge_variance: Floats
+    first_zero: Integers
+    intercept: Floats
+    slope: Floats
+
+    def simulate(self, draws: Draws) -> Floats:
+        rate, log_deflator = np.full(draws.paths, self.initial_rate), np.zeros(draws.paths)
+        zeros = np.empty((len(self.slope), draws.paths))
+        for event in range(self.events):
+            weight, unseen = self.surprise_weight[event], np.zeros(draws.paths)
+            for _ in range(self.steps[event]):
+                mean = self.decay[event] * rate + self.mean_base[event]
+                variance = self.variance_slope[event] * rate + self.variance_base[event]
+                next_rate = _quadratic_exponential(mean, variance, draws.uniform())
+                log_deflator += self.bond_intercept[event] - self.bond_slope[event] * rate
+                log_deflator -= weight * (next_rate - mean) + weight**2 * variance / 2
+                unseen += self.bridge_variance[event] * (rate + next_rate)
+                rate = next_rate
+            log_deflator -= np.sqrt(unseen) * draws.normal() + unseen / 2
+            seen = slice(*self.first_zero[event : event + 2])
+            zeros[seen] = np.exp(log_deflator + self.intercept[seen, None] - self.slope[seen, None] * rate)
+        return zeros
+
+
+def _quadratic_exponential(mean: Floats, variance: Floats, uniform: Floats) -> Floats:
+    psi = variance / (mean**2 + TINY)
+    share = np.minimum(psi, 2) / 2 / (1 + np.sqrt(1 - np.minimum(psi, 2) / 2))
+    quadratic = mean * (np.sqrt(1 - share) + np.sqrt(share) * ndtri(uniform)) ** 2
+    chance_of_moving = 2 / (psi + 1)
+    exponential = mean / chance_of_moving * np.log(np.maximum(chance_of_moving / (1 - uniform), 1))
+    return np.where(psi > 1.5, exponential, quadratic)
+
+
+class CirModel(Model):
+    closed_forms = "caps and floors that reset in advance, and European options settled physically or at the cash price"
+
+    def __init__(self, terms: Cir, curve: Curve) -> None:
+        self.terms, self.curve = terms, curve
+
+    def _step_counts(self, times: Floats, steps_per_year: int | None) -> Integers:
+        lengths = np.diff(times, prepend=0.0)
+        if steps_per_year:
+            return np.ceil(lengths * steps_per_year - INSTANT).clip(1).astype(np.int64)
+        # The law at an event is as good as the number of steps behind it, and worse where the rate rests at zero.
+        terms = self.terms
+        rests_at_zero = terms.volatility**2 > 2 * terms.mean_reversion * terms.long_term_mean
+        per_year = np.maximum(max(4.0, min(8 * terms.gamma, 365)), 16 / times) * (3 if rests_at_zero else 1)
+        return np.ceil(lengths * per_year - INSTANT).clip(1).astype(np.int64)
+
+    def simulation(self, zeros: Zeros, steps_per_year: int | None) -> Simulation:
+        times, first_zero = zeros.events()
+        steps = self._step_counts(times, steps_per_year)
+        length = np.diff(times, prepend=0.0) / steps
+        speed, mean, variance = self.terms.mean_reversion, self.terms.long_term_mean, self.terms.volatility**2
+        decay, span = np.exp(-speed * length), duration(speed, length)
+        moments = decay, mean * speed * span, variance * decay * span, variance * mean * speed * span**2 / 2
+        deflator = *self.terms.bond_coefficients(length), span / (1 + decay), variance * span**2 * length / 24
+        bonds = self.terms.bond_coefficients(zeros.maturities - zeros.times)
+        tables = CirTables(self.terms.r0, len(times), steps, *moments, *deflator, first_zero, *bonds)
+        return Simulation("cir", tables, int(steps.sum()), work=150 * (steps.sum() + len(times)) + 20 * len(zeros))
+
+    def option_values(self, options: Claims) -> Floats:
+        values = np.full(len(options), np.nan)
+        in_advance = options.maturities[offsets(options.sizes)[:-1]] > options.times - INSTANT
+        if in_advance.any():
+            values[in_advance] = self._sum_values(options.select(in_advance))
+        return values
+
+    def _sum_values(self, options: Claims) -> Floats:
+        """Under each zero's forward measure, the rate at expiry is a scaled noncentral chi-square."""
+        terms, times = self.terms, options.times[options.owners]
+        intercepts, slopes = terms.bond_coefficients(options.maturities - times)
+        variance, span = max(terms.volatility**2, 1e-40), duration(terms.gamma, times)
+        decay = np.exp(-terms.gamma * times)
+        divisor = 2 * decay + span * (terms.mean_reversion + terms.gamma + variance * slopes)
+        scales = variance * span / (2 * divisor)
+        degrees = 4 * terms.mean_reversion * terms.long_term_mean / variance
+        noncentralities = 4 * terms.r0 * decay / (divisor**2 * scales)
+
+        means = scales * (degrees + noncentralities)
+        spreads = 12 * scales * np.sqrt(2 * degrees + 4 * noncentralities) + 100 * scales
+        first_terms = offsets(options.sizes)[:-1]
+        reach = np.minimum.reduceat(means - spreads, first_terms), np.maximum.reduceat(means + spreads, first_terms)
+        return positive_part_means(
+            options,
+            self.curve.discount(options.maturities),
+            intercepts,
+            slopes,
+            (np.maximum(reach[0], 0), reach[1]),
+            lambda chosen, rate: chi_square_below(rate / scales[chosen], degrees, noncentralities[chosen]),
+        )
+
+
+def chi_square_below(x: Floats, degrees: float, noncentralities: Floats) -> Floats:
+    """The noncentral chi-square distribution, with no degrees of freedom or with very many."""
+    # Past this size SciPy's series is slow, and one Edgeworth term is good to 1e-8.
+    is_large = degrees + noncentralities > 1e7
+    variance = np.maximum(2 * degrees + 4 * noncentralities, 1.0)
+    z = np.clip((x - degrees - noncentralities) / np.sqrt(variance), -40, 40)
+    skewness = (8 * degrees + 24 * noncentralities) / variance**1.5
+    found = np.asarray(ndtr(z - skewness * (z**2 - 1) / 6))
+    x, noncentralities = x[~is_large], noncentralities[~is_large]
+    found[~is_large] = chndtr(x, degrees, noncentralities) if degrees > 1e-12 else 1 - chndtr(noncentralities, 2, x)
+    return found

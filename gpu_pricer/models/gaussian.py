@@ -1,0 +1,152 @@
+"""One-factor Gaussian short rates: r = x + a deterministic path, with dx = -a(t) x dt + s(t) dW and x(0) = 0.
+
+With I the integral of x, a deflated zero is Z(t, T) = P(0, T) exp(-Y - Var(Y) / 2) for Y = I(t) + B(t, T) x(t).
+The curve is thus fitted without being differentiated, and the pair (x, I) is sampled exactly.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from gpu_pricer.arrays import INSTANT, Floats, Integers, offsets
+from gpu_pricer.claims import Claims, Zeros
+from gpu_pricer.errors import MarketError
+from gpu_pricer.formulas import black
+from gpu_pricer.market.interpolation import Curve
+from gpu_pricer.market.steps import StepFunction
+from gpu_pricer.models.base import Model, Simulation, Tables
+from gpu_pricer.models.decay import duration, squared_duration_integral
+from gpu_pricer.models.one_factor import positive_part_means
+from gpu_pricer.montecarlo.draws import Draws
+
+# Past this variance of a log discount factor, the factor leaves the range of a double.
+LARGEST_VARIANCE = 500.0
+
+
+class Transition(NamedTuple):
+    """From (x, I) at one time to the next: x' = decay x + noise and I' = I + duration x + noise."""
+
+    decay: Floats
+    duration: Floats
+    state_variance: Floats
+    covariance: Floats
+    integral_variance: Floats
+
+
+@dataclass(frozen=True)
+class GaussianTables(Tables):
+    steps: int
+    decay: Floats
+    duration: Floats
+    state_noise: Floats
+    shared_noise: Floats
+    own_noise: Floats
+    first_zero: Integers
+    intercept: Floats
+    slope: Floats
+
+    def simulate(self, draws: Draws) -> Floats:
+        state, integral = np.zeros((2, draws.paths))
+        zeros = np.empty((len(self.slope), draws.paths))
+        for step in range(self.steps):
+            shared, own = draws.normal(), draws.normal()
+            integral += self.duration[step] * state + self.shared_noise[step] * shared + self.own_noise[step] * own
+            state = self.decay[step] * state + self.state_noise[step] * shared
+            seen = slice(*self.first_zero[step : step + 2])
+            zeros[seen] = np.exp(self.intercept[seen, None] - integral - self.slope[seen, None] * state)
+        return zeros
+
+
+class GaussianModel(Model):
+    closed_forms = "caps, floors, and European options that are settled physically or at the cash price"
+
+    def __init__(self, curve: Curve, speed: StepFunction, volatility: StepFunction) -> None:
+        self.curve, self.speed, self.volatility = curve, speed, volatility
+
+    def transition(self, starts: Floats, ends: Floats) -> Transition:
+        decay, total_duration, state, covariance, integral = np.ones(len(ends)), *np.zeros((4, len(ends)))
+        changes = np.union1d(self.speed.changes, self.volatility.changes)
+        for left, right in zip([0, *changes], [*changes, np.inf], strict=True):
+            speed, variance = float(self.speed(left)), float(self.volatility(left)) ** 2
+            length = np.maximum(np.minimum(ends, right) - np.maximum(starts, left), 0)
+            fade, span = np.exp(-speed * length), duration(speed, length)
+            integral += span * (2 * covariance + span * state) + variance * squared_duration_integral(speed, length)
+            covariance = fade * (covariance + span * state) + variance * span**2 / 2
+            state = fade**2 * state + variance * duration(2 * speed, length)
+            total_duration += decay * span
+            decay = decay * fade
+        return Transition(decay, total_duration, state, covariance, integral)
+
+    def bond_slopes(self, times: Floats, maturities: Floats) -> Floats:
+        """B(t, T): how far log P(t, T) falls as x rises."""
+        decay, slopes = np.ones(len(times)), np.zeros(len(times))
+        for left, right, speed in zip(
+            [0, *self.speed.changes], [*self.speed.changes, np.inf], self.speed.values, strict=True
+        ):
+            length = np.maximum(np.minimum(maturities, right) - np.maximum(times, left), 0)
+            slopes += decay * duration(speed, length)
+            decay *= np.exp(-speed * length)
+        return slopes
+
+    def simulation(self, zeros: Zeros, steps_per_year: int | None) -> Simulation:
+        times, first_zero = zeros.events()
+        step = self.transition(np.append(0.0, times)[:-1], times)
+        state_noise = np.sqrt(step.state_variance)
+        shared_noise = step.covariance / np.where(state_noise > 0, state_noise, 1.0)
+        own_noise = np.sqrt(np.maximum(step.integral_variance - shared_noise**2, 0))
+
+        since_today = self.transition(np.zeros(len(times)), times)
+        state, covariance, integral = (np.repeat(part, np.diff(first_zero)) for part in since_today[2:])
+        slope = self.bond_slopes(zeros.times, zeros.maturities)
+        variance = integral + slope * (2 * covariance + slope * state)
+        _require_in_range(variance)
+        intercept = self.curve.log_discount(zeros.maturities) - variance / 2
+        noise = state_noise, shared_noise, own_noise
+        tables = GaussianTables(len(times), step.decay, step.duration, *noise, first_zero, intercept, slope)
+        return Simulation("gaussian", tables, len(times), work=150 * len(times) + 20 * len(zeros))
+
+    def option_values(self, options: Claims) -> Floats:
+        values, first_terms = np.full(len(options), np.nan), offsets(options.sizes)[:-1]
+        is_pair = options.sizes == 2
+        is_sum = ~is_pair & (options.maturities[first_terms] > options.times - INSTANT)
+        if is_pair.any():
+            values[is_pair] = self._exchange_values(options.select(is_pair))
+        if is_sum.any():
+            values[is_sum] = self._sum_values(options.select(is_sum))
+        return values
+
+    def _exchange_values(self, options: Claims) -> Floats:
+        """The ratio of two deflated zeros is lognormal, even if the first has matured."""
+        (early, late), (early_weight, late_weight) = (
+            options.maturities.reshape(-1, 2).T,
+            options.weights.reshape(-1, 2).T,
+        )
+        split = np.minimum(options.times, early)
+        gap = self.bond_slopes(split, late) - self.bond_slopes(split, early)
+        variance = gap**2 * self.transition(np.zeros(len(split)), split).state_variance
+        after = self.transition(split, np.minimum(options.times, late))
+        rest = self.bond_slopes(np.minimum(options.times, late), late)
+        variance += after.integral_variance + rest * (2 * after.covariance + rest * after.state_variance)
+        _require_in_range(variance)
+        discount = self.curve.discount
+        return black(early_weight * discount(early), -late_weight * discount(late), np.sqrt(variance))[0]
+
+    def _sum_values(self, options: Claims) -> Floats:
+        """In terms of the standardised state under the expiry's forward measure."""
+        owners = options.owners
+        deviations = np.sqrt(self.transition(np.zeros(len(options)), options.times).state_variance)
+        slopes = self.bond_slopes(options.times[owners], options.maturities) * deviations[owners]
+        _require_in_range(slopes**2)
+        logs = self.curve.log_discount(options.maturities)
+        reach = -9 - np.maximum.reduceat(slopes, offsets(options.sizes)[:-1]), np.full(len(options), 9.0)
+        return positive_part_means(
+            options, np.exp(logs), logs - slopes**2 / 2, slopes, reach, lambda terms, z: ndtr(z + slopes[terms])
+        )
+
+
+def _require_in_range(variances: Floats) -> None:
+    if not np.all(variances < LARGEST_VARIANCE):
+        message = "rates explode over this horizon; lower the volatility (1% is 0.01) or raise the mean reversion"
+        raise MarketError(message, "model", "volatility")

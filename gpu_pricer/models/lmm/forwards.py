@@ -1,0 +1,82 @@
+"""The forwards of an LMM: their periods, their values today and their loadings."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from gpu_pricer.arrays import INSTANT, Floats, Integers
+from gpu_pricer.errors import InputError
+from gpu_pricer.market.interpolation import Curve
+from gpu_pricer.models.lmm.volatility import Volatilities
+
+
+@dataclass(frozen=True)
+class Forwards:
+    """Forward k runs from grid[k] to grid[k + 1], over which it grows money by base[k] + initial[k] today."""
+
+    grid: Floats
+    curve: Curve
+    initial: Floats
+    base: Floats
+    volatilities: Volatilities
+    directions: Floats
+
+    @classmethod
+    def on(cls, grid: Floats, curve: Curve, shift: float, volatilities: Volatilities, directions: Floats) -> Self:
+        accruals = np.diff(grid)
+        rates = np.expm1(-np.diff(curve.log_discount(grid))) / accruals
+        if (rates + shift).min() <= 0:
+            low = int(rates.argmin())
+            raise InputError(
+                f"the forward rate from {grid[low]:.4g} to {grid[low + 1]:.4g} years is {rates[low]:.4%}, which a "
+                f"lognormal model cannot hold; set a shift above {-rates[low]:.4g}, like {0.02 - rates[low]:.2g}",
+                "shift",
+            )
+        if shift * accruals.max() >= 1:
+            raise InputError(
+                "this would let a period lose all the money in it; lower it, or shorten the periods", "shift"
+            )
+        return cls(grid, curve, accruals * (rates + shift), 1 - accruals * shift, volatilities, directions)
+
+    def __len__(self) -> int:
+        return len(self.initial)
+
+    @property
+    def factors(self) -> int:
+        return int(self.directions.shape[1])
+
+    def period_of(self, times: Floats) -> Integers:
+        """A period includes its end and not its start."""
+        return (np.searchsorted(self.grid, times - INSTANT) - 1).clip(0, len(self) - 1)
+
+    def mix(self, maturities: Floats, periods: Integers) -> tuple[Floats, Floats]:
+        """The weights of the zeros at a period's start and end that make the zero of a maturity inside it.
+
+        A fixed mix of martingales is a martingale, so there is no arbitrage; its scale matches today's curve.
+        """
+        starts, ends = self.grid[periods], self.grid[periods + 1]
+        early = np.where(ends - maturities < INSTANT, 0.0, (ends - maturities) / (ends - starts))
+        at_grid = self.curve.discount(self.grid)
+        scale = self.curve.discount(maturities) / (early * at_grid[periods] + (1 - early) * at_grid[periods + 1])
+        return scale * early, scale * (1 - early)
+
+    def variances(self, periods: Integers, starts: Floats, ends: Floats) -> Floats:
+        """[interval][forward], with zero for the forwards whose periods are over."""
+        numbers, periods = np.arange(len(self))[None], periods[:, None]
+        gathered = self.volatilities.variance(numbers, periods, starts[:, None], ends[:, None])
+        return np.where(numbers >= periods, gathered, 0.0)
+
+    def variance_until(self, forwards: Integers, times: Floats) -> Floats:
+        by_period = self.variances(np.arange(len(self)), self.grid[:-1], self.grid[1:])
+        periods = self.period_of(times)
+        before = (np.cumsum(by_period, axis=0) - by_period)[periods, forwards]
+        return np.asarray(before + self.volatilities.variance(forwards, periods, self.grid[periods], times))
+
+    def loadings(self, periods: Integers, starts: Floats, ends: Floats) -> Floats:
+        """[interval][forward][factor], constant over each interval and with its exact variance."""
+        volatilities = np.sqrt(self.variances(periods, starts, ends) / (ends - starts)[:, None])
+        rows: Integers = np.arange(len(self))[None]
+        if self.volatilities.directions is not None:
+            rows = (rows - periods[:, None] - 1).clip(0, len(self.directions) - 1)
+        return np.asarray(volatilities[..., None] * self.directions[rows])

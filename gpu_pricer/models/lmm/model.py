@@ -1,0 +1,135 @@
+"""The LMM's terms, and the model that they make on a grid."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from gpu_pricer import limits
+from gpu_pricer.arrays import INSTANT, Floats, Integers, offsets
+from gpu_pricer.claims import Claims, Zeros
+from gpu_pricer.errors import InputError, located
+from gpu_pricer.formulas import black
+from gpu_pricer.market.times import Frequency, Time
+from gpu_pricer.models.base import Model, ModelTerms, Setting, Simulation
+from gpu_pricer.models.lmm.correlation import AnyCorrelation, nearest_directions, principal_directions
+from gpu_pricer.models.lmm.forwards import Forwards
+from gpu_pricer.models.lmm.grid import grid_from_trades, tenor_grid
+from gpu_pricer.models.lmm.stepping import build_simulation
+from gpu_pricer.models.lmm.volatility import AnyVolatility, ExplicitVolatility
+from gpu_pricer.terms import AnyCase, NonNegativeRate, Whole
+
+USUAL_FACTORS = 3
+
+
+class Lmm(ModelTerms):
+    """d(F + shift) / (F + shift) = drift dt + volatility e . dW for each forward F, with e a unit vector."""
+
+    type: Literal["lmm"]
+    tenor: Frequency | None = None
+    grid: Annotated[list[Time], Field(min_length=1, max_length=limits.FORWARDS + 1)] | None = None
+    """The ends of the forwards' periods. With neither tenor nor grid, they are taken from the trades."""
+    volatility: AnyVolatility
+    correlation: AnyCorrelation | None = None
+    factors: Annotated[int, Field(ge=1, le=limits.FACTORS), Whole] | None = None
+    """3 with a correlation and 1 without, if left out."""
+    rank_reduction: Annotated[Literal["pca", "nearest"], AnyCase] = "pca"
+    shift: NonNegativeRate = 0.0
+    measure: Annotated[Literal["spot", "terminal"], AnyCase] = "spot"
+    scheme: Annotated[Literal["predictor_corrector", "log_euler"], AnyCase] = "predictor_corrector"
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.tenor and self.grid:
+            raise InputError("give a tenor or a grid, not both", "grid")
+        if isinstance(self.volatility, ExplicitVolatility) and not (self.tenor or self.grid):
+            raise InputError(
+                "explicit volatilities are given by period; add the tenor or grid that they are on", "tenor"
+            )
+        if loadings := getattr(self.volatility, "loadings", None):
+            if self.correlation:
+                raise InputError("the loadings already set the correlation; leave this out", "correlation")
+            if self.factors not in (None, len(loadings[0])):
+                raise InputError(f"the loadings have {len(loadings[0])} factors; leave this out", "factors")
+        elif self.correlation is None and (self.factors or 1) > 1:
+            example = '{"type": "rebonato", "long_term": 0.3, "decay": 0.12}'
+            raise InputError(f"several factors need a correlation, like {example}", "correlation")
+        return self
+
+    def build(self, setting: Setting) -> Model:
+        grid = self._grid(setting)
+        warnings: list[str] = []
+        with located("volatility"):
+            volatilities = self.volatility.build(grid, setting.clock)
+        directions = volatilities.directions
+        if directions is None:
+            directions, warnings = self._directions(grid)
+        needed = max(1, int(np.searchsorted(grid, setting.horizon - INSTANT)))
+        forwards = Forwards.on(grid[: needed + 1], setting.curve, self.shift, volatilities, directions)
+        return LmmModel(self, forwards, grid, volatilities.warnings + warnings)
+
+    def _grid(self, setting: Setting) -> Floats:
+        if self.tenor:
+            return tenor_grid(self.tenor, setting.horizon, setting.clock, setting.rate_periods)
+        if self.grid is None:
+            return grid_from_trades(setting.horizon, setting.rate_periods)
+        grid = np.union1d(setting.clock.increasing_times(self.grid, "grid", earliest=0), [0.0])
+        if grid[-1] < max(setting.horizon - INSTANT, INSTANT):
+            raise InputError(f"the trades run for {setting.horizon:.6g} years; extend the grid that far", "grid")
+        return grid
+
+    def _directions(self, grid: Floats) -> tuple[Floats, list[str]]:
+        """A unit vector for each forward. The one that fixes today borrows its neighbour's."""
+        if self.correlation is None or len(grid) < 3:
+            return np.ones((len(grid) - 1, 1)), []
+        with located("correlation"):
+            matrix = self.correlation.between(grid[1:-1])
+        directions, lowest = principal_directions(matrix, self.factors or USUAL_FACTORS)
+        if self.rank_reduction == "nearest":
+            directions = nearest_directions(matrix, directions)
+        warning = f"model.correlation: this is not a valid correlation matrix (an eigenvalue is {lowest:.2g}), "
+        warnings = (
+            [warning + "so the model uses the valid one that its leading factors make."] if lowest < -1e-6 else []
+        )
+        return np.vstack([directions[0], directions]), warnings
+
+
+class LmmModel(Model):
+    closed_forms = (
+        "caps and floors whose periods each lie within one period of its grid, or for compounded rates are one "
+        "(leave out model.tenor and model.grid, and price the trade alone, to make them so)"
+    )
+
+    def __init__(self, terms: Lmm, forwards: Forwards, whole_grid: Floats, warnings: list[str]) -> None:
+        self.terms, self.forwards, self.curve = terms, forwards, forwards.curve
+        self.deflates_by_bank_account = terms.measure == "spot"
+        self._whole_grid, self._warnings = whole_grid, warnings
+
+    def warnings(self) -> list[str]:
+        return self._warnings
+
+    def settings(self) -> dict[str, Any]:
+        return {"grid": self._whole_grid.tolist(), "factors": self.forwards.factors}
+
+    def simulation(self, zeros: Zeros, steps_per_year: int | None) -> Simulation:
+        terminal, corrects = self.terms.measure == "terminal", self.terms.scheme == "predictor_corrector"
+        return build_simulation(self.forwards, zeros, steps_per_year, terminal, corrects)
+
+    def option_values(self, options: Claims) -> Floats:
+        """Zeros that mature within one period are all linear in its forward, which is lognormal: Black's formula."""
+        forwards, grid, first_terms = self.forwards, self.forwards.grid, offsets(options.sizes)[:-1]
+        earliest, latest = options.maturities[first_terms], options.maturities[first_terms + options.sizes - 1]
+        periods: Integers = forwards.period_of(latest)
+        starts, ends = grid[periods], grid[periods + 1]
+        in_advance = (earliest > starts - INSTANT) & (options.times < earliest + INSTANT)
+        whole_period = (options.sizes == 2) & (
+            np.abs([earliest - starts, latest - ends, options.times - ends]) < INSTANT
+        ).all(0)
+
+        early, late = forwards.mix(options.maturities, periods[options.owners])
+        floating, fixed = (np.add.reduceat(options.weights * part, first_terms) for part in (early, late))
+        variance = forwards.variance_until(periods, np.where(in_advance, options.times, starts))
+        variance += np.where(in_advance, 0.0, forwards.volatilities.variance(periods, periods, starts, ends) / 3)
+        strikes = -(floating * forwards.base[periods] + fixed)
+        values = self.curve.discount(ends) * black(floating * forwards.initial[periods], strikes, np.sqrt(variance))[0]
+        return np.where(in_advance | whole_period, values, np.nan)

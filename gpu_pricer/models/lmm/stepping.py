@@ -1,0 +1,134 @@
+"""Lays out the steps, ticks and readings of an LMM simulation, as tables.py defines them."""
+
+import numpy as np
+
+from gpu_pricer import limits
+from gpu_pricer.arrays import INSTANT, Floats, Integers, offsets
+from gpu_pricer.claims import Zeros
+from gpu_pricer.errors import MarketError
+from gpu_pricer.models.base import Simulation
+from gpu_pricer.models.lmm.forwards import Forwards
+from gpu_pricer.models.lmm.tables import LmmTables
+
+# With no more variance than this in a step, the predictor-corrector's bias is below the error at a million paths.
+STEP_VARIANCE = 0.04
+MOST_DEFAULT_STEPS_IN_A_PERIOD = 16
+WILD_VARIANCE = 25.0
+SPECIALISED_FACTORS = 4
+
+
+def build_simulation(
+    forwards: Forwards, zeros: Zeros, steps_per_year: int | None, terminal: bool, corrects: bool
+) -> Simulation:
+    grid, count, factors = forwards.grid, len(forwards), forwards.factors
+    events, first_zero = zeros.events()
+    last_event = events[-1] if len(events) else 0.0
+    periods = np.flatnonzero(grid[:-1] < last_event - INSTANT)
+    variances = forwards.variances(periods, grid[periods], grid[periods + 1])
+    counts, warnings = _steps_in_periods(np.diff(grid)[periods], variances, steps_per_year, corrects)
+    if counts.sum() * count * (factors + 1) > limits.LOADINGS:
+        message = f"steps x forwards x factors may be {limits.LOADINGS:,} at most; use fewer steps or a longer tenor"
+        raise MarketError(message, "method", "steps_per_year")
+
+    step_periods = np.repeat(periods, counts)
+    shares = (np.arange(len(step_periods)) - offsets(counts)[step_periods] + 1) / counts[step_periods]
+    step_ends = grid[step_periods + 1] - (1 - shares) * np.diff(grid)[step_periods]
+    step_starts = np.append(0.0, step_ends)[:-1]
+    loadings = forwards.loadings(step_periods, step_starts, step_ends)
+    squares = np.sum(loadings**2, axis=2)
+    _require_tame_steps(np.sqrt(squares * (step_ends - step_starts)[:, None]), factors)
+
+    read_times = np.minimum(zeros.times, zeros.maturities)
+    ticks = _ticks(step_ends, np.union1d(events, read_times[read_times > 0]), last_event)
+    steps = np.searchsorted(step_ends, ticks - INSTANT)
+    fronts, ends_step = step_periods[steps], np.abs(step_ends[steps] - ticks) <= INSTANT
+    lengths, elapsed = np.diff(ticks, prepend=0.0), ticks - step_starts[steps]
+
+    def share_left(times: Floats) -> Floats:
+        return np.asarray((grid[fronts + 1] - times) / np.diff(grid)[fronts])
+
+    now, before, at_start = share_left(ticks), share_left(ticks - lengths), share_left(step_starts[steps])
+    fade_noise = (before - now) * np.sqrt(squares[steps, fronts] * lengths / 12)
+    faded_time, faded_variance = elapsed * (at_start + now) / 2, elapsed * (at_start**2 + at_start * now + now**2) / 3
+
+    read_ticks = np.where(read_times > 0, np.searchsorted(ticks, read_times - INSTANT), -1)
+    order = np.lexsort((zeros.maturities, read_ticks))
+    read_ticks, maturities = read_ticks[order], zeros.maturities[order]
+    read_periods, is_live = forwards.period_of(maturities), read_ticks >= 0
+    read_periods[is_live] = np.maximum(read_periods[is_live], fronts[read_ticks[is_live]])
+    early, late = forwards.mix(maturities, read_periods)
+    reach = np.where(ends_step | terminal, count, fronts + 1)
+    np.maximum.at(reach, read_ticks[is_live], read_periods[is_live] + 1)
+
+    tables = LmmTables(
+        forwards=count,
+        factors=factors,
+        ticks=len(ticks),
+        terminal=terminal,
+        corrects=corrects,
+        compounds=zeros.compounds,
+        shadows=bool(np.any((early[is_live] != 0) & (read_periods[is_live] == fronts[read_ticks[is_live]]))),
+        last_discount=float(forwards.curve.discount(grid[-1])),
+        initial=forwards.initial,
+        base=forwards.base,
+        loadings=np.concatenate([loadings, -squares[..., None] / 2], axis=2),
+        root_length=np.sqrt(lengths),
+        elapsed=elapsed,
+        fade=(before + now) / 2,
+        fade_noise=fade_noise,
+        faded_time=faded_time,
+        faded_variance=faded_variance,
+        ends_step=ends_step,
+        ends_period=ends_step & (shares[steps] == 1),
+        reach=reach,
+        first_reading=np.searchsorted(read_ticks, np.arange(len(ticks) + 1)),
+        first_zero=first_zero[np.searchsorted(np.searchsorted(ticks, events - INSTANT), np.arange(len(ticks) + 1))],
+        reading_zero=order,
+        reading_period=read_periods,
+        early_weight=early,
+        late_weight=late,
+    )
+    work = (
+        (25 + 3 * factors) * (1 + corrects) * float(np.sum(reach - fronts))
+        + 70 * factors * len(ticks)
+        + 10 * len(zeros)
+    )
+    kernel = f"lmm_{factors if factors <= SPECIALISED_FACTORS else 'many'}"
+    return Simulation(kernel, tables, int(ends_step.sum()), work, scratch_rows=4 * count, warnings=warnings)
+
+
+def _steps_in_periods(
+    lengths: Floats, variances: Floats, steps_per_year: int | None, corrects: bool
+) -> tuple[Integers, list[str]]:
+    wanted = np.ceil(variances.max(axis=1, initial=0) / STEP_VARIANCE - INSTANT).clip(1).astype(np.int64)
+    warnings = []
+    if steps_per_year:
+        counts = np.ceil(lengths * steps_per_year - INSTANT).clip(1).astype(np.int64)
+    else:
+        counts = np.minimum(wanted, MOST_DEFAULT_STEPS_IN_A_PERIOD if corrects else 1)
+    if np.any(counts < wanted):
+        needed = int(np.ceil((wanted / lengths)[counts < wanted].max()))
+        warnings.append(
+            "method.steps_per_year: the time steps are long for this volatility, so prices carry a bias that their "
+            f"standard errors do not show; use {needed} or more."
+        )
+    if (total := variances.sum(axis=0).max(initial=0)) > WILD_VARIANCE:
+        warnings.append(
+            f"model.volatility: a forward gathers a log variance of {total:.0f}, so paths explode or collapse and rare "
+            "ones carry the price; check that the volatility is right (20% is 0.2)."
+        )
+    return counts, warnings
+
+
+def _require_tame_steps(deviations: Floats, factors: int) -> None:
+    """The kernel's exponential is unguarded, so bound what one step can add to the logarithm of a forward."""
+    largest = deviations * (7 * np.sqrt(factors) + deviations + deviations.sum(axis=1, keepdims=True))
+    if largest.max(initial=0) > 700:
+        raise MarketError(
+            "paths explode within one time step; check the volatility (20% is 0.2)", "model", "volatility"
+        )
+
+
+def _ticks(step_ends: Floats, events: Floats, last_event: float) -> Floats:
+    ticks = np.union1d(step_ends[step_ends < last_event + INSTANT], events)
+    return np.asarray(ticks[np.diff(ticks, prepend=-1.0) > INSTANT])

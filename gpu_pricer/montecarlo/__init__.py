@@ -1,0 +1,1 @@
+"""Simulation: draws, plans, blocks of paths and their statistics."""

@@ -1,0 +1,18 @@
+"""Trades. Each resolves to claims on deflated zeros, and none knows a model."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from gpu_pricer.products.bond_options import BondOption
+from gpu_pricer.products.bonds import Bond, FloatingRateNote, ZeroBond
+from gpu_pricer.products.caps import CapOrFloor, Collar
+from gpu_pricer.products.swaps import BasisSwap, Fra, Swap
+from gpu_pricer.products.swaptions import Swaption
+from gpu_pricer.terms import by_type
+
+AnyTrade = Annotated[
+    ZeroBond | Bond | FloatingRateNote | BondOption | Swap | BasisSwap | Fra | CapOrFloor | Collar | Swaption,
+    Field(discriminator="type"),
+    by_type(),
+]

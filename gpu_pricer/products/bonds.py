@@ -1,0 +1,144 @@
+"""Zero-coupon, fixed-rate and floating-rate bonds."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from gpu_pricer.arrays import INSTANT, Floats
+from gpu_pricer.claims import Claims
+from gpu_pricer.errors import InputError
+from gpu_pricer.market import calendars
+from gpu_pricer.market.calendars import ICMA, Calendar, DayCount, Roll
+from gpu_pricer.market.market import MarketView
+from gpu_pricer.market.schedules import DateConventions, Periods, Span
+from gpu_pricer.market.times import Frequency, Time, TimeValue
+from gpu_pricer.products.contract import Contract, Flows
+from gpu_pricer.products.floating import FloatingLeg, FloatingRate, fixed_coupons, to_come, usual_frequency
+from gpu_pricer.products.trade import Notional, Notionals, Rates, Trade, per_period
+
+
+def _repayments(payments: Floats, notionals: Floats) -> Flows:
+    """The principal is repaid as the notional falls."""
+    amounts = notionals - np.append(notionals[1:], 0.0)
+    due = amounts != 0
+    return Flows("principal", Claims.payments(payments[due], amounts[due]), payments[due], notionals=amounts[due])
+
+
+def _payment_time(market: MarketView, maturity: TimeValue, calendar: str | None, roll: str | None) -> float:
+    clock = market.clock
+    if calendar is None or clock.valuation_date is None:
+        return clock.time(maturity, "maturity")
+    return float(clock.times_of_days(calendars.rolled(calendar, roll or "following", clock.day(maturity, "maturity"))))
+
+
+class ZeroBond(Trade):
+    type: Literal["zero_bond"]
+    maturity: Time
+    notional: Notional = 1.0
+    calendar: Calendar | None = None
+    roll: Roll | None = None
+
+    def resolve(self, market: MarketView) -> Contract:
+        time = _payment_time(market, self.maturity, self.calendar, self.roll)
+        if time < INSTANT:
+            return Contract()
+        notional = np.array([self.sign * self.notional])
+        return Contract(
+            [Flows("principal", Claims.payments(np.array([time]), notional), np.array([time]), None, notional)]
+        )
+
+
+@dataclass(frozen=True)
+class BondSchedule:
+    """What is left of a fixed-rate bond."""
+
+    terms: "BondTerms"
+    span: Span
+    periods: Periods
+    notionals: Floats
+    rates: Floats
+
+    def flows(self, sign: float = 1.0) -> list[Flows]:
+        principal = _repayments(self.periods.payments, sign * self.notionals)
+        if not self.rates.any():
+            return [principal]
+        return [fixed_coupons("coupon", self.periods, sign * self.notionals, self.rates), principal]
+
+    def accrued(self, time: float) -> float:
+        """The interest earned by this time on the coupons that are paid after it."""
+        shares = self.span.accrued_share(self.periods, self.terms.frequency, self.terms.day_count or ICMA, time)
+        coupons = self.notionals * self.rates * self.periods.accruals
+        return float((shares * coupons) @ (self.periods.payments > time + INSTANT))
+
+    def outstanding(self, time: float) -> float:
+        place = int(np.searchsorted(self.periods.payments, time + INSTANT))
+        return float(self.notionals[place]) if place < len(self.periods) else 0.0
+
+
+class BondTerms(DateConventions):
+    """Coupons accrue between unadjusted dates; only their payments roll."""
+
+    maturity: Time
+    coupon: Rates = 0.0
+    frequency: Frequency | None = None
+    start: Time | None = None
+    """Without it, every coupon is a full one."""
+    day_count: DayCount | None = None
+    """ACT/ACT ICMA if left out."""
+
+    def schedule(self, market: MarketView, notional: Notionals) -> BondSchedule:
+        if self.frequency is None and self.coupon != 0:
+            raise InputError('a bond with a coupon needs the length of its periods, like "6M"', "frequency")
+        clock = market.clock
+        span = Span.of(clock, self, None, self.start, self.maturity, "maturity", self.day_count is not None)
+        span = replace(span, roll=self.roll or "following")
+        if self.start is None:
+            span = span.with_full_periods(self.frequency)
+        listed = span.periods(self.frequency, self.day_count or ICMA, rolls_accruals=False)
+        periods = listed[to_come(listed)]
+        listed = periods if self.start is None else listed
+        notionals = per_period(notional, "notional", clock, periods, listed)
+        return BondSchedule(self, span, periods, notionals, per_period(self.coupon, "coupon", clock, periods, listed))
+
+
+class Bond(Trade, BondTerms):
+    type: Literal["bond"]
+    notional: Notionals = 1.0
+
+    def resolve(self, market: MarketView) -> Contract:
+        bond = self.schedule(market, self.notional)
+        return Contract(bond.flows(self.sign), {"accrued": self.sign * bond.accrued(0.0)})
+
+
+class FloatingRateNote(Trade, DateConventions, FloatingRate):
+    type: Literal["floating_rate_note"]
+    start: Time | None = None
+    """The spot date if left out."""
+    maturity: Time
+    frequency: Frequency | None = None
+    day_count: DayCount | None = None
+    spread: Rates = 0.0
+    notional: Notionals = 1.0
+
+    def resolve(self, market: MarketView) -> Contract:
+        index, clock = self.find_index(market), market.clock
+        frequency = usual_frequency(self.frequency, index, "frequency")
+        span = Span.of(
+            clock, self, index, self.start, self.maturity, "maturity", bool(self.day_count or self.fixing_lag)
+        )
+        schedule = self.rate_periods(span, index, frequency, self.day_count)
+        leg = FloatingLeg.of(self, index, schedule[to_come(schedule)], market)
+        notionals = self.sign * per_period(self.notional, "notional", clock, leg.periods, schedule)
+        spreads = per_period(self.spread, "spread", clock, leg.periods, schedule)
+
+        day_count = self.day_count or (index.day_count if index else None)
+        shares = span.accrued_share(leg.periods, frequency, day_count, 0.0)
+        earned = shares * (leg.forwards + spreads)
+        for place in np.flatnonzero((shares > 0) & (shares < 1) & leg.compounded):
+            start = leg.periods.rate_starts[place]
+            growth, _ = market.fixings.growth(self.index, index, start, start - leg.periods.starts[place])
+            earned[place] = (growth - 1) / leg.periods.rate_accruals[place] + shares[place] * spreads[place]
+        flows = [leg.coupons("coupon", notionals, spreads), _repayments(leg.periods.payments, notionals)]
+        figures = {"accrued": float((notionals * leg.periods.accruals) @ earned)}
+        return Contract(flows, figures, rate_periods=[leg.periods])

@@ -1,0 +1,55 @@
+"""What a trade resolves to: claims for the pricers, and descriptions for the results."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from gpu_pricer.arrays import DeviceArray, Floats, Namespace
+from gpu_pricer.claims import Claims
+from gpu_pricer.market.schedules import Periods
+
+# Array-API code from observations, [claim][path], to one deflated amount a path.
+Payoff = Callable[[Namespace, DeviceArray], DeviceArray]
+
+
+@dataclass(frozen=True)
+class Flows:
+    """The cash flows of one leg, a claim each. With a `payoff`, there is one flow and the claims are its inputs."""
+
+    leg: str
+    claims: Claims
+    payments: Floats
+    periods: Periods | None = None
+    notionals: Floats | None = None
+    rates: Floats | None = None
+    floats: bool = False
+    payoff: Payoff | None = None
+
+
+@dataclass(frozen=True)
+class OptionStrip:
+    """A trade as Black and Bachelier see it: price = sum of weights * option(forward, strike, expiry)."""
+
+    is_call: bool
+    weights: Floats
+    forwards: Floats
+    strikes: Floats
+    expiries: Floats
+
+
+@dataclass(frozen=True)
+class Contract:
+    flows: list[Flows] = field(default_factory=list)
+    figures: dict[str, float] = field(default_factory=dict)
+    """Result fields that need no model, such as par_rate."""
+    strip: OptionStrip | None = None
+    rate_periods: list[Periods] = field(default_factory=list)
+    """The periods of the floating rates that the trade depends on."""
+
+    @property
+    def is_expired(self) -> bool:
+        return not any(len(flows.payments) for flows in self.flows)
+
+    @property
+    def cash_flow_count(self) -> int:
+        """An option counts the flows of its underlying."""
+        return sum(max(len(flows.payments), len(flows.claims.weights) // 3) for flows in self.flows)

@@ -1,0 +1,90 @@
+"""The terms that all trades share."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainValidator
+
+from gpu_pricer import limits
+from gpu_pricer.arrays import Floats
+from gpu_pricer.errors import InputError, plain_name
+from gpu_pricer.market.clock import Clock
+from gpu_pricer.market.market import MarketView
+from gpu_pricer.market.schedules import Periods
+from gpu_pricer.market.steps import BY_FORM, LIST, ONE, STEPS, StepFunction, Steps
+from gpu_pricer.products.contract import Contract
+from gpu_pricer.terms import AnyCase, Rate, Terms, decimal_reader, finite_number
+
+LARGEST_NOTIONAL = 1e18
+_read_rate = decimal_reader(1)
+
+
+def _read_notional(given: Any) -> float:
+    notional = finite_number(given)
+    if notional < 0:
+        raise ValueError('a notional is positive; for a sold trade, write "position": "short"')
+    if notional > LARGEST_NOTIONAL:
+        raise ValueError(f"a notional may be {LARGEST_NOTIONAL:g} at most; use a larger unit")
+    return notional
+
+
+def _read_strike(given: Any) -> float | str:
+    return "atm" if isinstance(given, str) and plain_name(given) == "atm" else _read_rate(given)
+
+
+Notional = Annotated[float, BeforeValidator(_read_notional)]
+Strike = Annotated[float | Literal["atm"], PlainValidator(_read_strike, json_schema_input_type=float | str)]
+_OnePerPeriod = Field(min_length=1, max_length=limits.PERIODS_IN_A_LEG)
+
+
+class NotionalSteps(Steps):
+    values: list[Notional]
+
+
+class RateSteps(Steps):
+    values: list[Rate]
+
+
+Notionals = Annotated[
+    Annotated[Notional, ONE] | Annotated[list[Notional], _OnePerPeriod, LIST] | Annotated[NotionalSteps, STEPS], BY_FORM
+]
+Rates = Annotated[
+    Annotated[Rate, ONE] | Annotated[list[Rate], _OnePerPeriod, LIST] | Annotated[RateSteps, STEPS], BY_FORM
+]
+Strikes = Annotated[
+    Annotated[Strike, ONE] | Annotated[list[Rate], _OnePerPeriod, LIST] | Annotated[RateSteps, STEPS], BY_FORM
+]
+
+
+def per_period(
+    given: float | Sequence[float] | Steps, field: str, clock: Clock, periods: Periods, listed: Periods | None = None
+) -> Floats:
+    """The value in force in the middle of each period. A list has one value for each of the `listed` periods."""
+    if isinstance(given, float):
+        return np.full(len(periods), given)
+    listed = periods if listed is None else listed
+    if isinstance(given, Steps):
+        function = StepFunction.of(given, clock, field, earliest=-np.inf)
+    else:
+        function = StepFunction(listed.ends[:-1], np.array(given))
+        if len(function.values) != len(listed):
+            raise InputError(f"there are {len(function.values)} values for {len(listed)} periods; give one each", field)
+    return function((periods.starts + periods.ends) / 2)
+
+
+def _id_as_text(given: Any) -> Any:
+    return str(given) if isinstance(given, int) and not isinstance(given, bool) else given
+
+
+class Trade(Terms):
+    type: str
+    id: Annotated[str | None, Field(max_length=200), BeforeValidator(_id_as_text)] = None
+    position: Annotated[Literal["long", "short"], AnyCase] = "long"
+
+    @property
+    def sign(self) -> float:
+        return 1.0 if self.position == "long" else -1.0
+
+    def resolve(self, market: MarketView) -> Contract:
+        raise NotImplementedError
