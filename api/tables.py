@@ -1,0 +1,80 @@
+"""A response as tables for a terminal."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from rich import box
+from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from gpu_pricer import PriceResponse
+from gpu_pricer.response import CashFlow, Estimate
+
+_FIGURES = {
+    "clean_price": ("Clean", "{:,.6f}"),
+    "par_rate": ("Par rate", "{:.4%}"),
+    "par_spread": ("Par spread", "{:.4%}"),
+    "normal_vol": ("Normal vol", "{:.4%}"),
+    "black_vol": ("Black vol", "{:.2%}"),
+}
+
+
+def plain(text: str) -> Text:
+    """A user's text, with neither markup nor control characters taking effect."""
+    return Text("".join(character if character.isprintable() else repr(character)[1:-1] for character in text))
+
+
+def _table(headings: Sequence[str], title: Text | None = None) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, title=title, title_justify="left", pad_edge=False, show_edge=False)
+    for place, heading in enumerate(headings):
+        table.add_column(heading, justify="right" if place else "left", no_wrap=True)
+    return table
+
+
+def _decimals(value: float, error: float) -> int:
+    """Enough for two digits of the error, or for eight of an exact value."""
+    last = error / 10 if error > 1e-9 * abs(value) else abs(value) / 1e7
+    return min(12, max(2, -math.floor(math.log10(last)))) if last > 0 else 2
+
+
+def _estimate_cells(estimate: Estimate, simulated: bool) -> list[str]:
+    style = f",.{_decimals(estimate.price, estimate.standard_error)}f"
+    low, high = estimate.confidence_interval
+    cells = [f"{estimate.price:{style}}", f"{estimate.standard_error:{style}}", f"{low:{style}} to {high:{style}}"]
+    return cells if simulated else cells[:1]
+
+
+def _cash_flow_table(name: str, lines: list[CashFlow]) -> Table:
+    headings = ["Leg", "Payment", "Accrual", "Notional", "Rate", "Expected amount", "Discount", "Present value"]
+    table = _table(headings, plain(f"\nCash flows of {name}"))
+    styles = ["{:.6f}", "{:,.2f}", "{:.5%}", "{:,.6f}", "{:.8f}", "{:,.6f}"]
+    for line in lines:
+        numbers = [
+            line.accrual,
+            line.notional,
+            line.rate,
+            line.expected_amount,
+            line.discount_factor,
+            line.present_value,
+        ]
+        cells = ["" if number is None else style.format(number) for style, number in zip(styles, numbers, strict=True)]
+        table.add_row(line.leg, str(line.payment_date or f"{line.payment:.4f}"), *cells)
+    return table
+
+
+def response_tables(response: PriceResponse) -> Iterator[RenderableType]:
+    run, results = response.run, response.results
+    figures = {name: shown for name, shown in _FIGURES.items() if any(getattr(r, name) is not None for r in results)}
+    headings = ["Price", "Std error", "95% interval"] if run.paths else ["Price"]
+    table = _table(["Trade", *headings, *(heading for heading, _ in figures.values())])
+    for result in results:
+        values = ((getattr(result, name), style) for name, (_, style) in figures.items())
+        cells = ["" if value is None else style.format(value) for value, style in values]
+        table.add_row(plain(result.id), *_estimate_cells(result, run.paths > 0), *cells)
+    table.add_row("Total", *_estimate_cells(response.total, run.paths > 0), style="bold")
+    yield table
+    yield from (_cash_flow_table(result.id, result.cash_flows) for result in results if result.cash_flows)
+    how = f"{run.paths:,} paths, seed {run.seed}, {run.backend} ({run.device})" if run.paths else run.method
+    yield Text(f"\n{how}, {run.seconds:.3f} s", style="dim")
+    yield from (plain(f"Warning: {warning}") for warning in response.warnings)
