@@ -39,6 +39,7 @@ def main() -> None:
     print("// Written by tools/fit_polynomials.py.\n#pragma once")
     power = with_unit_constant(lambda x: mp.power(2, x), mp.log(2))
     emit("exp2_reduced", "2^x for |x| <= 1/2", power, [-0.5, 0.5], 10, unit=True)
+    emit("exp2_small", "2^x for |x| <= 1/16", power, [-1 / 16, 1 / 16], 6, unit=True)
     emit("exp2_tiny", "2^x for |x| <= 1/256", power, [-1 / 256, 1 / 256], 4, unit=True)
     emit("log_reduced", "2 atanh(s) / s at x = s^2 <= 0.0295", atanh_ratio, [0, 0.0295], 8)
     centre, tail = "Normal quantile over 2u - 1 at x = w - 3", "The same at x = sqrt(w) - 3.55"

@@ -98,7 +98,8 @@ bool evaluate(const char* function, const double* input, int count, double* outp
   for (int i = 0; i < count; i += LANES) {
     Reals x = load(input + i, count - i, 0.5);
     if (strcmp(function, "exp") == 0) x = lane_exp(x);
-    else if (strcmp(function, "exp2_near_zero") == 0) x = lane_exp2_near_zero(x);
+    else if (strcmp(function, "exp2_small") == 0) x = exp2_small(x);
+    else if (strcmp(function, "exp2_tiny") == 0) x = exp2_tiny(x);
     else if (strcmp(function, "log") == 0) x = lane_log(x);
     else if (strcmp(function, "normal_quantile") == 0) x = lane_normal_quantile(x);
     else return false;

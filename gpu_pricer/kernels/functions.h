@@ -19,14 +19,6 @@ LANE_FUNCTION Real lane_exp2(const Real& x) {
   return as_real(as_bits(exp2_reduced(fraction)) + (as_bits(rounded) << 52));
 }
 
-// 2^x for an x that is nearly always close to zero.
-template <class Real>
-LANE_FUNCTION Real lane_exp2_near_zero(const Real& x) {
-  const auto is_far = as_real(as_bits(x) & 0x7fffffffffffffffull) > 1.0 / 256;
-  const Real near = exp2_tiny(x);
-  return any_lane(is_far) ? choose(is_far, lane_exp2(x), near) : near;
-}
-
 // e^x, held between 2^-1020 and 2^1020.
 template <class Real>
 LANE_FUNCTION Real lane_exp(const Real& x) {
@@ -48,7 +40,7 @@ LANE_FUNCTION Real lane_log(const Real& x) {
 // The normal quantile for 2^-33 <= u <= 1 - 2^-33, in the variable of Giles, "Approximating the erfinv
 // function": one polynomial serves 99.9% of the draws, so lanes seldom part.
 template <class Real>
-LANE_FUNCTION Real lane_normal_quantile(const Real& u) {
+LANE_SUBROUTINE Real lane_normal_quantile(const Real& u) {
   const Real w = 0.0 - lane_log(4.0 * u * (1.0 - u));
   Real ratio = normal_centre(w - 3.0);
   const auto in_tail = w > 6.0;

@@ -2,6 +2,8 @@
 #pragma once
 
 #define LANE_FUNCTION __device__ __forceinline__
+#define LANE_SUBROUTINE LANE_FUNCTION
+#define LANE_LAMBDA
 #define UNROLL _Pragma("unroll")
 
 using Word = unsigned long long;
@@ -15,6 +17,12 @@ LANE_FUNCTION double larger(double a, double b) { return a > b ? a : b; }
 LANE_FUNCTION double smaller(double a, double b) { return a < b ? a : b; }
 LANE_FUNCTION bool any_lane(bool mask) { return mask; }
 LANE_FUNCTION double choose(bool mask, double a, double b) { return mask ? a : b; }
+
+struct Extent {
+  double largest = 0;
+  LANE_FUNCTION void include(double x) { largest = larger(largest, larger(x, -x)); }
+  LANE_FUNCTION bool exceeds(double bound) const { return largest > bound; }
+};
 
 // One path's column in a [row][path] array, so that neighbouring threads touch neighbouring addresses.
 template <class Real>

@@ -3,6 +3,9 @@
 #pragma once
 
 #define LANE_FUNCTION inline __attribute__((always_inline))
+// For code that is long or seldom run: inlining it everywhere would only slow the build.
+#define LANE_SUBROUTINE __attribute__((noinline))
+#define LANE_LAMBDA __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 10")
 #define EACH_VECTOR UNROLL for (int v = 0; v < VECTORS; ++v)
 
@@ -99,6 +102,18 @@ LANE_FUNCTION bool any_lane(const Words& mask) {
   EACH_VECTOR found |= mask.part[v];
   return any_set(found);
 }
+
+// The largest magnitude among the lanes; a NaN may be missed.
+struct Extent {
+  RealVector largest{};
+  LANE_FUNCTION void include(const Reals& x) {
+    static_assert(VECTORS == 4);
+    const Reals size = as_real(as_bits(x) & 0x7fffffffffffffffull);
+    const RealVector* part = size.part;
+    largest = vector_larger(largest, vector_larger(vector_larger(part[0], part[1]), vector_larger(part[2], part[3])));
+  }
+  LANE_FUNCTION bool exceeds(double bound) const { return any_set(WordVector(largest > bound)); }
+};
 
 // Rows of scratch memory for the paths of one lane.
 template <class Real>

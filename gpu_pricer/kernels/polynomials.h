@@ -18,6 +18,19 @@ LANE_FUNCTION Real exp2_reduced(const Real& x) {
   return p;
 }
 
+// 2^x for |x| <= 1/16; error 2e-15.
+template <class Real>
+LANE_FUNCTION Real exp2_small(const Real& x) {
+  Real p = Real(0.0001540430475647682);
+  p = p * x + 0.0013334451887507994;
+  p = p * x + 0.009618129096285193;
+  p = p * x + 0.055504108533901385;
+  p = p * x + 0.24022650695910316;
+  p = p * x + 0.6931471805599737;
+  p = p * x + 1.0;
+  return p;
+}
+
 // 2^x for |x| <= 1/256; error 2e-16.
 template <class Real>
 LANE_FUNCTION Real exp2_tiny(const Real& x) {

@@ -10,7 +10,8 @@ struct Sampling {
 
 // Each 32-bit word sits in the low half of a 64-bit lane; the high half is ignored.
 template <class Lane>
-LANE_FUNCTION void philox(Lane& a, Lane& b, Lane& c, Lane& d, Word key) {
+LANE_SUBROUTINE void philox(Lane* words, Word key) {
+  Lane a = words[0], b = words[1], c = words[2], d = words[3];
   unsigned key_low = unsigned(key), key_high = unsigned(key >> 32);
   UNROLL for (int round = 0; round < 10; ++round) {
     const Lane first = multiply_low_halves(a, 0xD2511F53u), second = multiply_low_halves(c, 0xCD9E8D57u);
@@ -21,6 +22,7 @@ LANE_FUNCTION void philox(Lane& a, Lane& b, Lane& c, Lane& d, Word key) {
     key_low += 0x9E3779B9u;
     key_high += 0xBB67AE85u;
   }
+  words[0] = a, words[1] = b, words[2] = c, words[3] = d;
 }
 
 // The draws of a lane's paths, in order. Draw n of a path depends on the seed, the stream, the path and n alone.
@@ -37,14 +39,15 @@ class Draws {
 
   LANE_FUNCTION Real uniform() {
     if (drawn % 4 == 0) {
-      a = Word(drawn / 4), b = source, c = source >> 32, d = Word(stream);
-      philox(a, b, c, d, seed);
+      words[0] = Word(drawn / 4), words[1] = source, words[2] = source >> 32, words[3] = Word(stream);
+      philox(words, seed);
     } else {
-      a = b, b = c, c = d;
+      // Shifting, where indexing would put the words into a GPU's local memory.
+      words[0] = words[1], words[1] = words[2], words[2] = words[3];
     }
     ++drawn;
     // Flipping the bits of an odd path turns u into exactly 1 - u.
-    const Real whole = as_real(((a ^ mirror) & 0xffffffffull) | BITS_OF_TWO_TO_52) - TWO_TO_52;
+    const Real whole = as_real(((words[0] ^ mirror) & 0xffffffffull) | BITS_OF_TWO_TO_52) - TWO_TO_52;
     return (whole + 0.5) * (1.0 / 4294967296.0);
   }
 
@@ -53,5 +56,5 @@ class Draws {
  private:
   Word seed;
   unsigned stream, drawn = 0;
-  Lane source, mirror, a = 0, b = 0, c = 0, d = 0;
+  Lane source, mirror, words[4] = {0, 0, 0, 0};
 };
