@@ -93,3 +93,11 @@ def price(
     console = Console(width=1000)
     for part in response_tables(response):
         console.print(part)
+
+
+@app.command()
+def backends() -> None:
+    """Try each backend here, and say which is used and why any other is not."""
+    health = gpu_pricer.health()
+    for name in health.backends:
+        typer.echo(health.describe(name))

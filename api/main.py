@@ -26,9 +26,8 @@ async def lifespan(app: FastAPI) -> AsyncIterator[None]:
     """Tries the backends in each worker, after any fork and before the first request."""
     health = await to_thread.run_sync(gpu_pricer.health)
     app.state.health, app.state.turns = health, CapacityLimiter(REQUESTS_AT_ONCE)
-    for name, status in health.backends.items():
-        state = "in use" if name == health.backend else "available" if status.available else "not available"
-        logging.getLogger("uvicorn.error").info("Backend %s is %s: %s", name, state, status.detail)
+    for name in health.backends:
+        logging.getLogger("uvicorn.error").info(health.describe(name))
     yield
 
 

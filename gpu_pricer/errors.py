@@ -84,7 +84,8 @@ def _without_tags(location: Sequence[str | int], node: Any) -> Location:
     for part in location:
         fields = {str(key).strip().lower(): value for key, value in node.items()} if isinstance(node, Mapping) else {}
         tag = plain_name(fields.get("type", "monte_carlo"))
-        if str(part).startswith("<") or (part == tag and not tag_seen):
+        is_shorthand = isinstance(node, list) and isinstance(part, str)
+        if str(part).startswith("<") or is_shorthand or (part == tag and not tag_seen):
             tag_seen = True
             continue
         kept.append(part)

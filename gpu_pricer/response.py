@@ -111,3 +111,8 @@ class Health(Answer):
     backend: str
     """The one that `auto` uses: the first available of cuda, cpu and numpy."""
     backends: dict[str, BackendStatus]
+
+    def describe(self, name: str) -> str:
+        status = self.backends[name]
+        state = "in use" if name == self.backend else "available" if status.available else "not available"
+        return f"Backend {name} is {state}: {status.detail}"

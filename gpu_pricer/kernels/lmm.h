@@ -40,10 +40,11 @@ struct Lmm {
 
     // The spot drift of a forward sums over those up to it; the terminal drift over those after it, negated.
     // Each loop does one short job, so that the processor overlaps many forwards.
-    template <bool TERMINAL, bool CORRECTS>
-    LANE_SUBROUTINE void run(Rows<Real> from, Rows<Real> to, Rows<Real> held, Rows<Real> exponent, int first, int end) {
+    template <bool TERMINAL>
+    LANE_SUBROUTINE void run(Rows<Real> from, Rows<Real> to, Rows<Real> held, Rows<Real> exponent, int first, int end,
+                             bool corrects) {
       if (first >= end) return;
-      const Sweep fixed = *this;
+      const Sweep fixed = *this;  // a local copy, which no store to the rows can touch
       const double time = TERMINAL ? -elapsed : elapsed;
       const int start = TERMINAL ? end - 1 : first, stop = TERMINAL ? first - 1 : end, stride = TERMINAL ? -1 : 1;
       Real sum[CAPACITY], before = 0.0;
@@ -51,7 +52,7 @@ struct Lmm {
       const auto predict = [&](int k) LANE_LAMBDA {
         // time * (1 - y / (base + y)), written so that an infinite y is harmless
         const Real rest = time * fixed.base[k] / (from[k] + fixed.base[k]);
-        if (CORRECTS) held[k] = rest;
+        if (corrects) held[k] = rest;
         if (!TERMINAL) fixed.gather(k, sum, time - rest);
         const Real power = fixed.dot(k, sum, fixed.convexity(k)), gap = power - before;
         if (TERMINAL) fixed.gather(k, sum, time - rest);
@@ -62,44 +63,39 @@ struct Lmm {
       Extent gaps;
       predict(start);
       for (int k = start + stride; k != stop; k += stride) gaps.include(predict(k));
-      if (TERMINAL) for (int f = 0; f < factors(); ++f) push[f] = sum[f];
+      if (TERMINAL)
+        for (int f = 0; f < factors(); ++f) push[f] = sum[f];
 
       // Neighbours move almost alike, so each one's growth is its neighbour's times a short polynomial.
-      Real growth = lane_exp2(exponent[start]);
+      Real power = exponent[start], growth = lane_exp2(power);
       to[start] = from[start] * growth;
+      const int second = start + stride;
       if (!gaps.exceeds(1.0 / 256)) {
-        for (int k = start + stride; k != stop; k += stride) to[k] = from[k] * (growth = growth * exp2_tiny(exponent[k]));
+        for (int k = second; k != stop; k += stride) to[k] = from[k] * (growth = growth * exp2_tiny(exponent[k]));
       } else if (!gaps.exceeds(1.0 / 16)) {
-        for (int k = start + stride; k != stop; k += stride) to[k] = from[k] * (growth = growth * exp2_small(exponent[k]));
+        for (int k = second; k != stop; k += stride) to[k] = from[k] * (growth = growth * exp2_small(exponent[k]));
       } else {
-        Real power = exponent[start];
-        for (int k = start + stride; k != stop; k += stride) to[k] = from[k] * lane_exp2(power = power + exponent[k]);
+        for (int k = second; k != stop; k += stride) to[k] = from[k] * lane_exp2(power = power + exponent[k]);
       }
-      if (!CORRECTS) return;
+      if (!corrects) return;
 
       for (int f = 0; f < factors(); ++f) sum[f] = 2.0 * correction[f];
       Extent sizes;
       for (int k = start; k != stop; k += stride) {
         const Real change = held[k] - time * fixed.base[k] / (to[k] + fixed.base[k]);
         if (!TERMINAL) fixed.gather(k, sum, change);
-        const Real power = 0.5 * fixed.dot(k, sum);
+        const Real mend = 0.5 * fixed.dot(k, sum);
         if (TERMINAL) fixed.gather(k, sum, change);
-        sizes.include(power);
-        exponent[k] = power;
+        sizes.include(mend);
+        exponent[k] = mend;
       }
-      if (TERMINAL) for (int f = 0; f < factors(); ++f) correction[f] = 0.5 * sum[f];
+      if (TERMINAL)
+        for (int f = 0; f < factors(); ++f) correction[f] = 0.5 * sum[f];
       if (!sizes.exceeds(1.0 / 256)) {
         for (int k = first; k < end; ++k) to[k] = to[k] * exp2_tiny(exponent[k]);
       } else {
         for (int k = first; k < end; ++k) to[k] = to[k] * lane_exp2(exponent[k]);
       }
-    }
-
-    template <bool TERMINAL>
-    LANE_FUNCTION void run(Rows<Real> from, Rows<Real> to, Rows<Real> held, Rows<Real> exponent, int first, int end,
-                           bool corrects) {
-      if (corrects) run<TERMINAL, true>(from, to, held, exponent, first, end);
-      else run<TERMINAL, false>(from, to, held, exponent, first, end);
     }
   };
 

@@ -1,5 +1,6 @@
 """A curve from deposits and par swaps, laid out with the same schedules as the trades that it will price."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Annotated, Literal, Self
@@ -79,7 +80,15 @@ class ParCurve(DateConventions):
                 raise InputError("{}[{}] ends on the same date; keep one".format(*first.location), *second.location)
         if sum(len(equation.weights) for equation in equations) > MOST_TERMS:
             raise InputError("the swaps have too many periods; use fewer swaps or longer periods", "swaps")
-        return interpolate(self.interpolation, pillars, _solve(self.interpolation, pillars, equations, discounting))
+
+        def solve_first(count: int) -> Floats | None:
+            return _solve(self.interpolation, pillars[:count], equations[:count], discounting)
+
+        if (logs := solve_first(len(pillars))) is not None:
+            return interpolate(self.interpolation, pillars, logs)
+        culprit = equations[bisect_left(range(1, len(pillars)), True, key=lambda count: solve_first(count) is None)]
+        message = "no positive discount factor reprices this quote; check its rate and unit"
+        raise InputError(message, *culprit.location, "rate")
 
     def _span(self, clock: Clock, index: Index | None, quote: ParQuote, day_count: str | None) -> Span:
         span = Span.of(clock, self, index, None, quote.maturity, "maturity", has_day_count=day_count is not None)
@@ -117,8 +126,8 @@ class ParCurve(DateConventions):
         return _Equation(location, quote.rate, payments.max(), weights, starts, ends, payments)
 
 
-def _solve(kind: str, pillars: Floats, equations: list[_Equation], discounting: Curve | None) -> Floats:
-    """The log discount factors of the pillars, by damped Newton steps on all the quotes at once."""
+def _solve(kind: str, pillars: Floats, equations: list[_Equation], discounting: Curve | None) -> Floats | None:
+    """The log discount factors of the pillars, if there are any, by damped Newton steps on all quotes at once."""
     weights, starts, ends, payments = (
         np.concatenate([getattr(equation, name) for equation in equations])
         for name in ("weights", "starts", "ends", "payments")
@@ -148,7 +157,4 @@ def _solve(kind: str, pillars: Floats, equations: list[_Equation], discounting: 
         logs = logs - step / max(1.0, size)
         if size < 1e-10:
             return logs
-    worst = equations[int(np.argmax(~(np.abs(residuals(logs)) < 1e-6) | (logs < -40)))]
-    raise InputError(
-        "no positive discount factor reprices this quote; check its rate and unit", *worst.location, "rate"
-    )
+    return None

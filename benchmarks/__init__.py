@@ -1,0 +1,1 @@
+"""Speed and memory, beside peers. `make benchmark` runs them; docs/benchmarks.md has the method."""

@@ -1,0 +1,73 @@
+"""The benchmark workloads, as requests."""
+
+from typing import Any
+
+import numpy as np
+
+Request = dict[str, Any]
+REBONATO = {"type": "rebonato", "long_term": 0.3, "decay": 0.12, "decay_slope": 0.005}
+HULL_WHITE = {"type": "hull_white", "mean_reversion": 0.03, "volatility": 0.01}
+
+
+def flat(rate: float, compounding: str = "continuous") -> Request:
+    return {"curve": {"type": "flat", "rate": rate, "compounding": compounding}}
+
+
+def lmm(factors: int, scheme: str) -> Request:
+    model = {"type": "lmm", "tenor": "3M", "volatility": {"type": "flat", "value": 0.2}, "scheme": scheme}
+    return model | {"factors": factors, "correlation": REBONATO} if factors > 1 else model
+
+
+def swaption(strike: float, start: float, end: float, frequency: str, side: str = "payer") -> Request:
+    frequencies = {"fixed_frequency": frequency, "float_frequency": frequency}
+    return {"type": "swaption", "side": side, "strike": strike, "start": start, "end": end, **frequencies}
+
+
+def mixed_book(size: int) -> list[Request]:
+    """Equal numbers of bonds, swaps, caps, swaptions and bond options, of up to 30 years, on quarterly dates."""
+    random, trades = np.random.default_rng(1), []
+    for place in range(size):
+        start = int(random.integers(1, 41)) / 4
+        end, rate = start + int(random.integers(1, 21)), round(float(random.uniform(0.02, 0.04)), 4)
+        side, dates = str(random.choice(["payer", "receiver"])), {"start": start, "end": end}
+        bond = {"coupon": rate, "frequency": "6M", "maturity": end}
+        swap = {"side": side, "fixed_rate": rate, "fixed_frequency": "1Y", "float_frequency": "3M", **dates}
+        kinds = [
+            {"type": "bond", **bond},
+            {"type": "swap", **swap},
+            {"type": "cap" if side == "payer" else "floor", "strike": rate, "frequency": "3M", **dates},
+            swaption(rate, start, end, "1Y", side),
+            {"type": "bond_option", "right": "call", "strike": 1.0, "expiry": start, "bond": bond},
+        ]
+        trades.append(kinds[place % len(kinds)])
+    return trades
+
+
+WORKLOADS: dict[str, Request] = {
+    "A": {
+        "market": flat(0.04, "quarterly"),
+        "model": lmm(3, "predictor_corrector"),
+        "trades": [{"type": "cap", "strike": 0.04, "start": 0.25, "end": 10, "frequency": "3M"}],
+    },
+    "B": {
+        "market": flat(0.05, "quarterly"),
+        "model": lmm(1, "log_euler"),
+        "trades": [
+            swaption(strike, 10, 10 + years, "3M") | {"notional": 100}
+            for years in (1, 2, 5, 7, 10)
+            for strike in (0.045, 0.05, 0.055)
+        ],
+    },
+    "C": {"market": flat(0.03), "model": HULL_WHITE, "trades": mixed_book(1000)},
+    "D": {
+        "model": {"type": "cir", "r0": 0.03, "mean_reversion": 0.4, "long_term_mean": 0.05, "volatility": 0.15},
+        "trades": [{"type": "bond_option", "right": "call", "strike": 0.8, "expiry": 10, "bond": {"maturity": 15}}],
+        "method": {"steps_per_year": 12},
+    },
+}
+
+
+def plain(name: str, paths: int, **method: Any) -> Request:
+    """A workload with no variance reduction."""
+    workload = WORKLOADS[name]
+    return workload | {"method": workload.get("method", {}) | {"paths": paths, "seed": 1, "antithetic": False} | method}

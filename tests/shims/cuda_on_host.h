@@ -1,0 +1,23 @@
+// Enough of CUDA to compile the real entry points for the host. The test sets the indices before each call.
+#include <math.h>
+#include <string.h>
+
+#define __global__
+#define __device__
+#define __forceinline__ inline
+
+struct Indices {
+  unsigned x, y, z;
+};
+extern "C" {
+Indices threadIdx, blockIdx, blockDim, gridDim;
+}
+
+template <class To, class From>
+To same_bits(From from) {
+  To to;
+  memcpy(&to, &from, sizeof to);
+  return to;
+}
+#define __double_as_longlong same_bits<long long>
+#define __longlong_as_double same_bits<double>

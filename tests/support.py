@@ -1,0 +1,95 @@
+"""Requests and assertions that the tests share."""
+
+import math
+from statistics import NormalDist
+
+import pytest
+
+import gpu_pricer
+
+KINKED = {"type": "zero", "times": [1, 2, 5, 30], "rates": [0.02, 0.03, 0.028, 0.04], "interpolation": "linear"}
+REBONATO = {"type": "rebonato", "long_term": 0.3, "decay": 0.12, "decay_slope": 0.005}
+HULL_WHITE = {"type": "hull_white", "mean_reversion": 0.03, "volatility": 0.01}
+VASICEK = {"type": "vasicek", "r0": 0.03, "mean_reversion": 0.1, "long_term_mean": 0.04, "volatility": 0.012}
+CIR = {"type": "cir", "r0": 0.03, "mean_reversion": 0.4, "long_term_mean": 0.05, "volatility": 0.15}
+CIR_AT_ZERO = {"type": "cir", "r0": 0.05, "mean_reversion": 0.1, "long_term_mean": 0.1, "volatility": 0.5}
+
+
+def lmm(volatility=0.2, **terms):
+    volatility = {"type": "flat", "value": volatility} if isinstance(volatility, float) else volatility
+    return {"type": "lmm", "tenor": "6M", "volatility": volatility} | terms
+
+
+MODELS = {
+    "hull_white": HULL_WHITE,
+    "hull_white_piecewise": {
+        "type": "hull_white",
+        "mean_reversion": {"times": [1.2, 4], "values": [0.1, -0.02, 0.3]},
+        "volatility": {"times": [0.7, 3], "values": [0.006, 0.013]},
+    },
+    "vasicek": VASICEK,
+    "cir": CIR,
+    "cir_at_zero": CIR_AT_ZERO,
+    "lmm_1": lmm(),
+    "lmm_2_shifted": lmm(0.15, correlation=REBONATO, factors=2, shift=0.02),
+    "lmm_3_abcd": lmm({"type": "abcd", "a": 0.05, "b": 0.15, "c": 0.6, "d": 0.13}, correlation=REBONATO),
+    "lmm_4_terminal": lmm(correlation=REBONATO, factors=4, measure="terminal"),
+    "lmm_7_euler": lmm(correlation=REBONATO, factors=7, scheme="log_euler"),
+}
+each_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+
+BOOK = [
+    {"type": "zero_bond", "maturity": 3.37},
+    {"type": "bond", "coupon": 0.04, "frequency": "6M", "maturity": 4.2},
+    {"type": "swap", "side": "payer", "fixed_rate": 0.03, "start": 0.4, "end": 5.4},
+    {"type": "cap", "strike": 0.035, "start": 0.5, "end": 5, "frequency": "6M"},
+    {"type": "floor", "strike": 0.03, "start": 0.1, "end": 2.1, "frequency": "3M", "reset": "compounded"},
+    {"type": "swaption", "side": "receiver", "strike": "atm", "start": 2, "end": 6},
+    {"type": "swaption", "side": "payer", "strike": "atm", "start": 1.3, "end": 4.3, "settlement": "cash_par_yield"},
+    {"type": "bond_option", "right": "call", "strike": 0.9, "expiry": 1.1, "bond": {"maturity": 4}},
+]
+
+
+def flat(rate, compounding="continuous"):
+    return {"type": "flat", "rate": rate, "compounding": compounding}
+
+
+def request(model, trades, curve=KINKED, market=None, **method):
+    curves = {} if model["type"] in ("vasicek", "cir") else {"curve": curve}
+    method = method if method.get("type") else {"paths": 100_000, "seed": 11} | method
+    trades = trades if isinstance(trades, list) else [trades]
+    return {"market": curves | (market or {}), "model": model, "trades": trades, "method": method}
+
+
+def simulate(*arguments, **method):
+    return gpu_pricer.price(request(*arguments, **method))
+
+
+def exact(*arguments, **market):
+    return gpu_pricer.price(request(*arguments, **market, type="analytic"))
+
+
+def prices(response):
+    return [result.price for result in response.results]
+
+
+def assert_close(result, value, bias=1e-12):
+    """Within four standard errors, which must themselves be small enough for that to mean something."""
+    assert abs(result.price - value) <= 4 * result.standard_error + bias, (result.price, value, result.standard_error)
+    assert result.standard_error <= 0.05 * abs(value) + 3e-4
+
+
+def refusal(document, door=gpu_pricer.price):
+    with pytest.raises(gpu_pricer.InputError) as caught:
+        door(document)
+    return caught.value.problems[0]
+
+
+def black_call(forward, strike, deviation):
+    upper = math.log(forward / strike) / deviation + deviation / 2
+    return forward * NormalDist().cdf(upper) - strike * NormalDist().cdf(upper - deviation)
+
+
+def bachelier_call(forward, strike, deviation):
+    moneyness = (forward - strike) / deviation
+    return (forward - strike) * NormalDist().cdf(moneyness) + deviation * NormalDist().pdf(moneyness)

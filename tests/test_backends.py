@@ -1,0 +1,128 @@
+import ctypes
+import sys
+
+import numpy as np
+import pytest
+from kernel_support import (
+    SHIMS,
+    assert_paths_match_numpy,
+    each_instruction_set,
+    kernels_for,
+    needs_compiler,
+    plan_of,
+    shared_library,
+)
+from support import BOOK, HULL_WHITE, MODELS, each_model, lmm, prices, refusal, request, simulate
+
+import gpu_pricer
+from gpu_pricer import selection
+from gpu_pricer.backends.cpu import CpuBackend
+from gpu_pricer.backends.numpy import NumpyBackend
+from gpu_pricer.montecarlo.draws import Sampling
+from gpu_pricer.montecarlo.engine import estimate
+from gpu_pricer.settings import usable_cores
+
+
+@each_instruction_set
+@each_model
+def test_cpu_matches_numpy_path_by_path(instruction_set, model):
+    assert_paths_match_numpy(CpuBackend(kernels_for(instruction_set), 1), model)
+
+
+@each_instruction_set
+@pytest.mark.parametrize("measure", ["spot", "terminal"])
+def test_cpu_matches_numpy_where_neighbouring_forwards_part(instruction_set, measure):
+    jagged = {"type": "explicit", "loadings": [[0.6, 0.1], [0.05, -0.4], [0.5, 0.3], [0.1, 0.0]]}
+    assert_paths_match_numpy(CpuBackend(kernels_for(instruction_set), 1), lmm(jagged, measure=measure))
+
+
+@each_instruction_set
+@pytest.mark.parametrize("antithetic", [True, False])
+def test_cpu_statistics_match_array_code(instruction_set, antithetic):
+    values = 1e6 + np.random.default_rng(1).lognormal(size=(3, 1006))
+    found = CpuBackend(kernels_for(instruction_set), 1).moments(values, antithetic)
+    np.testing.assert_allclose(found, NumpyBackend().moments(values, antithetic), rtol=1e-9)
+
+
+class WideLane:
+    """Stands in for the extension's InstructionSet, on the library that shims/wide_lane.cpp makes."""
+
+    name, lanes = "wide", 32
+
+    def __init__(self, library):
+        self.library = ctypes.CDLL(library)
+
+    def simulate(self, model, *arguments):
+        *tables, seed, stream, antithetic, first_path, scratch_rows, workspace, output = arguments
+        name = ctypes.create_string_buffer(model.encode())
+        fields = [("u8", value) for value in (ctypes.addressof(name), *(table.ctypes.data for table in tables))]
+        fields += [("u8", seed), ("u8", first_path), ("u4", stream)]
+        fields += [("i4", value) for value in (antithetic, *output.shape[::-1], scratch_rows)]
+        fields += [("u8", workspace.ctypes.data), ("u8", output.ctypes.data)]
+        kinds, values = zip(*fields, strict=True)
+        block = np.array([values], np.dtype(",".join(kinds), align=True))
+        assert self.library.simulate_block(ctypes.c_void_p(block.ctypes.data)) & 1
+
+
+@needs_compiler
+def test_the_avx512_lane_matches_numpy_on_any_processor(tmp_path):
+    backend = CpuBackend(WideLane(shared_library(SHIMS / "wide_lane.cpp", tmp_path)), 1)
+    for model in MODELS.values():
+        assert_paths_match_numpy(backend, model)
+
+
+@pytest.mark.parametrize("name", ["hull_white", "cir_at_zero", "lmm_3_abcd"])
+def test_the_thread_count_changes_no_bit(name):
+    plan, kernels = plan_of(MODELS[name]), kernels_for("baseline")
+    paths = 5 * CpuBackend(kernels, 1).block_paths(plan.program) + 10
+    first, *others = (estimate(plan, CpuBackend(kernels, count), Sampling(3, True), paths) for count in (1, 2, 7))
+    for other in others:
+        assert (first.mean.tobytes(), first.squares.tobytes()) == (other.mean.tobytes(), other.squares.tobytes())
+
+
+@each_model
+def test_responses_agree_across_backends(model):
+    kernels_for("baseline")
+    cpu, reference = (simulate(model, BOOK, paths=4096, backend=name) for name in ("cpu", "numpy"))
+    assert (cpu.run.backend, reference.run.backend) == ("cpu", "numpy")
+    for found, wanted in zip([*cpu.results, cpu.total], [*reference.results, reference.total], strict=True):
+        for field in ("price", "standard_error", "variance"):
+            assert getattr(found, field) == pytest.approx(getattr(wanted, field), rel=1e-9)
+
+
+def test_a_drawn_seed_is_reported_and_repeats_the_run():
+    first, second = (simulate(HULL_WHITE, BOOK, paths=1000, seed=None) for _ in range(2))
+    assert prices(first) != prices(second)
+    assert prices(simulate(HULL_WHITE, BOOK, paths=1000, seed=first.run.seed)) == prices(first)
+
+
+@pytest.fixture
+def bare_install(monkeypatch):
+    for module in ("gpu_pricer._cpu", "cupy"):
+        monkeypatch.setitem(sys.modules, module, None)
+    selection._open.cache_clear()
+    yield
+    selection._open.cache_clear()
+
+
+@pytest.mark.usefixtures("bare_install")
+def test_without_kernels_auto_runs_on_numpy_and_says_why():
+    response, health = simulate(HULL_WHITE, BOOK[0], paths=1000), gpu_pricer.health()
+    assert response.run.backend == health.backend == "numpy"
+    assert "C++ compiler" in response.warnings[0]
+    assert "C++ compiler" in health.backends["cpu"].detail
+    assert "cupy" in health.backends["cuda"].detail
+
+
+@pytest.mark.usefixtures("bare_install")
+@pytest.mark.parametrize("backend", ["cpu", "cuda"])
+def test_asking_for_a_missing_backend_is_an_error(backend):
+    assert refusal(request(HULL_WHITE, BOOK[0], backend=backend)).loc == ("method", "backend")
+
+
+def test_a_container_quota_limits_the_threads(tmp_path):
+    quota = tmp_path / "cpu.max"
+    quota.write_text("50000 100000\n")
+    assert usable_cores(quota) == 1
+    quota.write_text("max 100000\n")
+    assert usable_cores(quota) == usable_cores(tmp_path / "absent")

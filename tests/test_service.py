@@ -1,0 +1,106 @@
+import json
+import re
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from fastapi.testclient import TestClient
+from support import BOOK, HULL_WHITE, prices, request
+
+import gpu_pricer
+from api.main import app
+from gpu_pricer import limits
+
+REQUEST = request(HULL_WHITE, BOOK, paths=2000)
+
+
+@pytest.fixture(scope="module")
+def client():
+    with TestClient(app) as client:
+        yield client
+
+
+def test_the_service_answers_what_python_does(client):
+    answer = client.post("/v1/price", json=REQUEST).json()
+    assert [result["price"] for result in answer["results"]] == prices(gpu_pricer.price(REQUEST))
+    assert set(answer["results"][0]) == {"id", "price", "standard_error", "confidence_interval", "variance"}
+    assert {"backend", "paths", "seed", "seconds", "version"} <= set(answer["run"])
+
+
+def test_health_names_the_backend_and_accounts_for_the_others(client):
+    health = client.get("/health").json()
+    assert health["backend"] == next(name for name, status in health["backends"].items() if status["available"])
+    assert list(health["backends"]) == ["cuda", "cpu", "numpy"]
+    assert all(status["detail"] for status in health["backends"].values())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+def test_other_encodings_read_as_usual(client, encoding):
+    body = json.dumps(REQUEST | {"trades": [BOOK[0] | {"id": "zéro"}]}, ensure_ascii=False).encode(encoding)
+    assert client.post("/v1/price", content=body).json()["results"][0]["id"] == "zéro"
+
+
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [
+        (b"", "empty"),
+        (b'{"model":\n  oops}', "line 2, column 3"),
+        (b"[]", "object"),
+        (b'{"model": 1, "model": 2}', "twice"),
+        (b'{"id": "z\xe9ro"}', "UTF-8"),
+        (b"[" * 100_000, "nested"),
+        (b"9" * 5000, "digits"),
+        (b'{"\\ud800": 1}', "unknown field"),
+        (json.dumps(REQUEST).replace("3.37", "NaN").encode(), "as a time"),
+        (json.dumps(REQUEST | {"market": {}}).encode(), "fitted to a curve"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_bad_bodies_get_422_in_one_shape(client, body, words):
+    reply = client.post("/v1/price", content=body)
+    assert reply.status_code == 422
+    (problem,) = reply.json()["detail"]
+    assert set(problem) == {"loc", "msg"}
+    assert words in problem["msg"]
+
+
+@pytest.mark.parametrize("chunked", [False, True])
+def test_an_oversized_body_is_refused(client, monkeypatch, chunked):
+    monkeypatch.setattr(limits, "BODY_BYTES", 1000)
+    reply = client.post("/v1/price", content=iter([b" " * 600] * 2) if chunked else b" " * 1200)
+    assert reply.status_code == 422
+    assert "limit" in reply.json()["detail"][0]["msg"]
+
+
+def test_pricing_does_not_block_the_event_loop(client, monkeypatch):
+    started, may_finish, price = threading.Event(), threading.Event(), gpu_pricer.price
+
+    def held_price(document):
+        started.set()
+        assert may_finish.wait(30)
+        return price(document)
+
+    monkeypatch.setattr(gpu_pricer, "price", held_price)
+    with ThreadPoolExecutor(1) as pool:
+        pricing = pool.submit(client.post, "/v1/price", json=REQUEST)
+        assert started.wait(30)
+        assert client.get("/health").status_code == 200
+        may_finish.set()
+        assert pricing.result().status_code == 200
+
+
+def test_the_documentation_page_needs_no_internet(client):
+    addresses = re.findall(r'(?:src|href)="([^"]+)"', client.get("/docs").text)
+    assert len(addresses) >= 2
+    assert all(address.startswith("/") and client.get(address).status_code == 200 for address in addresses)
+
+
+def test_the_schema_is_whole_and_its_examples_run(client):
+    reply = client.get("/openapi.json")
+    schema = reply.json()
+    assert set(re.findall(r'"#/([^"]+)"', reply.text)) <= {
+        f"components/schemas/{name}" for name in schema["components"]["schemas"]
+    }
+    for route in ("/v1/price", "/v1/curves"):
+        examples = schema["paths"][route]["post"]["requestBody"]["content"]["application/json"]["examples"]
+        assert {client.post(route, json=example["value"]).status_code for example in examples.values()} == {200}
