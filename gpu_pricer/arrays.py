@@ -1,6 +1,7 @@
 """Array types and the small array routines that several layers share."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,14 @@ INSTANT = 1e-9
 def snapped(times: ArrayLike) -> Floats:
     """Times without the rounding noise that would make two events of one."""
     return np.round(np.asarray(times, dtype=float), 12)
+
+
+@lru_cache(maxsize=4096, typed=True)
+def repeated(value: float, count: int) -> NDArray[Any]:
+    """A shared, read-only array of one value. The trades of a book ask for the same few over and over."""
+    array = np.full(count, value)
+    array.flags.writeable = False
+    return array
 
 
 def offsets(sizes: ArrayLike) -> Integers:
@@ -45,13 +54,14 @@ def solve_increasing(
 
     SciPy's element-wise solver costs milliseconds a call, which is more than a small request may take in all.
     """
-    point = np.clip(guess, low, high)
+    point = np.minimum(np.maximum(guess, low), high)
     for _ in range(100):
         value, slope = value_and_slope(point)
         low, high = np.where(value < 0, point, low), np.where(value > 0, point, high)
         with np.errstate(all="ignore"):
             newton = np.where(value == 0, point, point - value / slope)
         previous, point = point, np.where((newton >= low) & (newton <= high), newton, (low + high) / 2)
-        if np.all(np.abs(point - previous) <= 1e-14 + 1e-11 * np.abs(point)):
+        # A Newton step this short leaves an error of about its square.
+        if (np.abs(point - previous) <= 1e-15 + np.where(point == newton, 1e-7, 1e-13) * np.abs(point)).all():
             break
     return point

@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from gpu_pricer.arrays import Flags, Floats, Integers, changes, group_sums
+from gpu_pricer.arrays import Flags, Floats, Integers, changes, group_sums, repeated
 
 
 @dataclass(frozen=True)
@@ -30,20 +30,25 @@ class Claims:
 
     @classmethod
     def of(
-        cls, times: Floats, maturities: Floats, weights: Floats, scales: Floats | float = 1.0, optional: bool = False
+        cls, times: Floats, terms: Sequence[tuple[Floats, Floats]], scales: Floats | float = 1.0, optional: bool = False
     ) -> Self:
-        """Claims of equal size, from a row of `maturities` and `weights` each."""
-        count = len(times)
-        sizes = np.full(count, maturities.shape[1])
-        return cls(times, np.full(count, scales), np.full(count, optional), sizes, maturities.ravel(), weights.ravel())
+        """Claims of equal size. Each of the `terms` is a maturity and a weight for every claim."""
+        count, size = len(times), len(terms)
+        maturities, weights = terms[0] if size == 1 else (np.empty(count * size), np.empty(count * size))
+        if size > 1:
+            for place, term in enumerate(terms):
+                maturities[place::size], weights[place::size] = term
+        scales = repeated(scales, count) if isinstance(scales, float) else scales
+        return cls(times, scales, repeated(optional, count), repeated(size, count), maturities, weights)
 
     @classmethod
     def single(cls, time: float, maturities: Floats, weights: Floats, scale: float = 1, optional: bool = False) -> Self:
-        return cls.of(np.array([time]), maturities[None], weights[None], float(scale), optional)
+        per_claim = np.array([time]), repeated(float(scale), 1), repeated(optional, 1), repeated(len(weights), 1)
+        return cls(*per_claim, maturities, weights)
 
     @classmethod
     def payments(cls, times: Floats, amounts: Floats) -> Self:
-        return cls.of(times, times[:, None], amounts[:, None])
+        return cls.of(times, [(times, amounts)])
 
     @classmethod
     def joined(cls, parts: Sequence["Claims"]) -> Self:

@@ -1,5 +1,7 @@
 """Black's and Bachelier's formulas, undiscounted, for arrays. A deviation of zero gives the intrinsic value."""
 
+import math
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -9,7 +11,7 @@ _NO_DEVIATION = 1e-150
 
 
 def normal_density(x: Floats) -> Floats:
-    return np.asarray(np.exp(-0.5 * np.clip(x, -50, 50) ** 2) / np.sqrt(2 * np.pi))
+    return np.exp(-0.5 * np.minimum(np.abs(x), 50) ** 2) / math.sqrt(2 * math.pi)
 
 
 def black(forwards: Floats, strikes: Floats, deviations: Floats) -> tuple[Floats, Floats]:

@@ -8,6 +8,9 @@ import pytest
 import QuantLib as ql
 from support import exact, flat
 
+from gpu_pricer.market import calendars
+from gpu_pricer.market.times import Tenor
+
 CALENDARS = {
     "TARGET": ql.TARGET(),
     "UK": ql.UnitedKingdom(),
@@ -252,3 +255,37 @@ def test_quantlibs_global_state_is_neither_read_nor_written():
     result = exact(MODEL, {"type": "zero_bond", "maturity": "1Y"}, flat(0.03), market={"valuation_date": today})
     assert result.total.price == pytest.approx(math.exp(-0.03))
     assert ql.Settings.instance().evaluationDate == ql.Date(1, 1, 1999)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_schedules_and_lags_are_quantlibs(seed):
+    pick = random.Random(seed)
+    rolls = ROLLS | {"modified_preceding": ql.ModifiedPreceding, "unadjusted": ql.Unadjusted}
+    for _ in range(1500):
+        name, roll, stub = (pick.choice(list(among)) for among in (CALENDARS, rolls, ["short_first", "short_last"]))
+        months, days = pick.choice([(1, 0), (3, 0), (6, 0), (12, 0), (0, 7), (0, 28)])
+        start = ql.Date.endOfMonth(ql.Date(1, pick.randint(1, 12), pick.randint(2020, 2030))) - pick.choice(
+            [0, 0, 1, 2, 9, 30]
+        )
+        end = start + ql.Period(pick.randint(1, 40), ql.Months) + pick.choice([0, 0, 0, -2, -1, 1, 3])
+        end_of_month, oracle, ours = (
+            bool(months and pick.random() < 0.5),
+            CALENDARS[name],
+            calendars.business_days(name),
+        )
+        rule = ql.DateGeneration.Backward if stub == "short_first" else ql.DateGeneration.Forward
+        period = ql.Period(months, ql.Months) if months else ql.Period(days, ql.Days)
+        wanted = ql.Schedule(start, end, period, oracle, rolls[roll], rolls[roll], rule, end_of_month)
+        ends = start.serialNumber(), end.serialNumber()
+        found, _ = calendars.schedule_days(*ends, Tenor(months, days), ours, roll, stub, end_of_month)
+        assert found.tolist() == sorted({date.serialNumber() for date in wanted}), (
+            start,
+            end,
+            period,
+            name,
+            roll,
+            stub,
+            end_of_month,
+        )
+        lag = pick.choice([-3, -1, 1, 2])
+        assert ours.shift(lag, ends[0]) == oracle.advance(start, lag, ql.Days).serialNumber()

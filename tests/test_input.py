@@ -62,7 +62,7 @@ def test_names_of_conventions_in_any_case():
         (CAP | {"end": "01/02/2030"}, ("end",), "year-month-day"),
         (CAP | {"end": "2030-02-30"}, ("end",), "not in the calendar"),
         (CAP | {"end": "2030-01-15"}, ("end",), "valuation_date"),
-        (CAP | {"start": -1}, ("start",), "fixings"),
+        (CAP | {"start": -1, "end": 4.8}, ("start",), "fixings"),
         (CAP | {"frequency": 2}, ("frequency",), '"6M"'),
         (CAP | {"frequency": None}, ("frequency",), '"6M"'),
         (CAP | {"frequency": "1D", "end": 60}, ("end",), "6,000"),

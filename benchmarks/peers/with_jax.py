@@ -155,8 +155,8 @@ def in_batches(batch: Batch, size: int) -> Peer:
 
 def peers() -> dict[str, Peer]:
     return {
-        "A": in_batches(_cap(), 512),
-        "B": in_batches(_giles(), 512),
+        "A": in_batches(_cap(), 128),
+        "B": in_batches(_giles(), 4096),
         "C": in_batches(_book(), 128),
-        "D": in_batches(_cir(), 1024),
+        "D": in_batches(_cir(), 512),
     }

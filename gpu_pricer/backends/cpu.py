@@ -13,7 +13,7 @@ from gpu_pricer.montecarlo.draws import Sampling
 from gpu_pricer.montecarlo.plan import Program
 
 # A block is long enough to hide the Python around it, and its output stays in the last-level cache.
-BLOCK_WORK = 5e7
+BLOCK_WORK = 4e7
 BLOCK_VALUES = 2**20
 WIDEST_LANE = 32
 

@@ -12,7 +12,6 @@ from scipy import sparse
 from gpu_pricer import limits
 from gpu_pricer.arrays import INSTANT, Floats
 from gpu_pricer.errors import InputError, Location, located
-from gpu_pricer.market import calendars
 from gpu_pricer.market.calendars import DayCount
 from gpu_pricer.market.clock import Clock
 from gpu_pricer.market.indices import ANNUAL, Index, IndexName
@@ -101,7 +100,7 @@ class ParCurve(DateConventions):
         if span.dated and isinstance(quote.maturity, Tenor) and quote.maturity.days:
             span = replace(span, roll="following")
             if quote.maturity.days == 1:
-                start = calendars.rolled(span.calendar, "following", clock.today)
+                start = span.calendar.roll("following", clock.today)
                 span = replace(span, start=start, end=start + 1)
         period = span.periods(None, self.deposit_day_count or (index.day_count if index else None))
         start, end = period.starts[0], period.ends[0]

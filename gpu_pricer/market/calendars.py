@@ -1,17 +1,19 @@
-"""Calendars, roll rules, day counts and schedules, from QuantLib's stateless classes.
+"""Dates, on the calendars and day counts of QuantLib's stateless classes.
 
 Nothing here reads QuantLib's evaluation date or fixing store, so requests cannot affect each other. A day is
-QuantLib's serial number. The caches spare a large book most of its calls into QuantLib.
+QuantLib's serial number. Its holidays are read once into tables: a call a date would make a large book slow.
 """
 
 import datetime
 import re
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from typing import Annotated, Any, Literal
 
+import numpy as np
 import QuantLib as ql
 from pydantic import BeforeValidator, Field
 
+from gpu_pricer.arrays import Floats, Integers
 from gpu_pricer.errors import quoted
 from gpu_pricer.market.times import Tenor
 from gpu_pricer.terms import AnyCase, Whole
@@ -56,15 +58,18 @@ _DAY_COUNTS = {
     ICMA: ql.ActualActual(ql.ActualActual.ISMA),
 }
 _DAY_COUNT_ALIASES = {"ACT/365": "ACT/365F", "ACT/365FIXED": "ACT/365F", "ACT/ACTISMA": ICMA}
-_ROLLS = {
-    "following": ql.Following,
-    "modified_following": ql.ModifiedFollowing,
-    "preceding": ql.Preceding,
-    "modified_preceding": ql.ModifiedPreceding,
-    "unadjusted": ql.Unadjusted,
-}
+_ACTUAL_BASES = {"ACT/360": 360, "ACT/365F": 365}
 _SERIAL_OFFSET = datetime.date(1899, 12, 30).toordinal()
-_cached = lru_cache(maxsize=2**17)
+_FIRST_DAY, _LAST_DAY = ql.Date(1, 1, 1940).serialNumber(), ql.Date(30, 12, 2199).serialNumber()
+_DAYS = np.arange(_LAST_DAY + 1)
+_MONTH_STARTS = (np.arange("1899-12", "2400-01", dtype="M8[M]").astype("M8[D]") - np.datetime64("1899-12-30")).astype(
+    int
+)
+_MONTHS = np.searchsorted(_MONTH_STARTS, _DAYS, side="right") - 1
+# Row d has day d + 1 of every month, or the month's last day.
+_DAYS_OF_MONTHS = np.minimum(_MONTH_STARTS[:-1] + np.arange(31)[:, None], _MONTH_STARTS[1:] - 1)
+# One day, or an array of them.
+Days = Any
 
 
 def squeezed(name: str) -> str:
@@ -102,58 +107,94 @@ def day_of(date: datetime.date) -> int:
 
 
 def date_of(day: int) -> datetime.date:
-    return datetime.date.fromordinal(day + _SERIAL_OFFSET)
+    return datetime.date.fromordinal(int(day) + _SERIAL_OFFSET)
 
 
-@lru_cache(maxsize=256)
-def _calendar(name: str) -> Any:
-    first, _, others = name.partition("+")
-    return ql.JointCalendar(_CALENDARS[first], _calendar(others)) if others else _CALENDARS[first]
+@cache
+def _holidays(name: str) -> list[int]:
+    """Every calendar here but NONE closes on Saturdays and Sundays."""
+    weekdays = _CALENDARS[name].holidayList(ql.Date(_FIRST_DAY), ql.Date(_LAST_DAY), False)
+    return [date.serialNumber() for date in weekdays] + ([] if name == "NONE" else _DAYS[_DAYS % 7 < 2].tolist())
 
 
-def _period(tenor: Tenor, multiple: int = 1) -> Any:
-    return ql.Period(multiple * tenor.months, ql.Months) if tenor.months else ql.Period(multiple * tenor.days, ql.Days)
+class BusinessDays:
+    """A calendar as tables by day, so that a leg's dates all move in one look-up."""
+
+    def __init__(self, name: str) -> None:
+        is_open = np.ones(_LAST_DAY + 1, dtype=bool)
+        for part in name.split("+"):
+            is_open[_holidays(part)] = False
+        self._open_days = np.flatnonzero(is_open)
+        self._place_before = np.cumsum(is_open) - 1
+        self._place_after = np.minimum(self._place_before + ~is_open, len(self._open_days) - 1)
+        before, after = self._open_days[self._place_before], self._open_days[self._place_after]
+        self._rolled = {
+            "following": after,
+            "modified_following": np.where(_MONTHS[after] == _MONTHS, after, before),
+            "preceding": before,
+            "modified_preceding": np.where(_MONTHS[before] == _MONTHS, before, after),
+            "unadjusted": _DAYS,
+        }
+
+    def roll(self, rule: str, days: Days) -> Days:
+        return self._rolled[rule][days]
+
+    def shift(self, count: int, days: Days) -> Days:
+        """By this many business days; a count of zero moves nothing."""
+        if count == 0:
+            return days
+        return self._open_days[(self._place_before if count > 0 else self._place_after)[days] + count]
+
+    def ends_month(self, day: int) -> bool:
+        return bool(_MONTHS[self.shift(1, day)] != _MONTHS[day])
 
 
-@_cached
-def rolled(calendar: str, roll: str, day: int) -> int:
-    return int(_calendar(calendar).adjust(ql.Date(day), _ROLLS[roll]).serialNumber())
+business_days = lru_cache(maxsize=16)(BusinessDays)
 
 
-@_cached
-def business_days_after(calendar: str, count: int, day: int) -> int:
-    """With a count of zero, the first business day on or after this one."""
-    return int(_calendar(calendar).advance(ql.Date(day), count, ql.Days).serialNumber())
+def tenors_after(day: int, tenor: Tenor, multiples: Any = 1, end_of_month: bool = False) -> Any:
+    """Unadjusted, for one multiple of the tenor or an array. With `end_of_month`, months end on their last days."""
+    if not tenor.months:
+        return day + tenor.days * multiples
+    month = _MONTHS.item(day)
+    return _DAYS_OF_MONTHS[30 if end_of_month else day - _MONTH_STARTS.item(month)][month + tenor.months * multiples]
 
 
-def tenors_after(day: int, tenor: Tenor, multiple: int = 1, end_of_month: bool = False) -> int:
-    """Unadjusted. With `end_of_month`, a tenor in months gives the last day of its month."""
-    date = ql.Date(day) + _period(tenor, multiple)
-    return int((ql.Date.endOfMonth(date) if end_of_month and tenor.months else date).serialNumber())
-
-
-def ends_month(calendar: str, day: int) -> bool:
-    return bool(_calendar(calendar).isEndOfMonth(ql.Date(day)))
-
-
-@_cached
+@lru_cache(maxsize=2**17)
 def year_fraction(day_count: str, start: int, end: int, regular_start: int = 0, regular_end: int = 0) -> float:
     """ACT/ACT ICMA also needs the regular period that the dates are part of."""
-    reference = (ql.Date(regular_start), ql.Date(regular_end)) if regular_end else ()
-    return float(_DAY_COUNTS[day_count].yearFraction(ql.Date(start), ql.Date(end), *reference))
+    reference = (ql.Date(int(regular_start)), ql.Date(int(regular_end))) if regular_end else ()
+    return float(_DAY_COUNTS[day_count].yearFraction(ql.Date(int(start)), ql.Date(int(end)), *reference))
 
 
-@lru_cache(maxsize=2**12)
+def year_fractions(day_count: str, days: Integers) -> Floats:
+    """From each day to the next."""
+    if basis := _ACTUAL_BASES.get(day_count):
+        return (days[1:] - days[:-1]) / basis
+    listed = days.tolist()
+    return np.array(list(map(partial(year_fraction, day_count), listed, listed[1:])))
+
+
 def schedule_days(
-    start: int, end: int, tenor: Tenor, calendar: str, roll: str, stub: str, end_of_month: bool
-) -> tuple[tuple[int, ...], bool]:
-    """The rolled boundaries of a leg's periods, and whether it has a stub."""
+    start: int, end: int, tenor: Tenor, calendar: BusinessDays, roll: str, stub: str, end_of_month: bool
+) -> tuple[Integers, bool]:
+    """The rolled boundaries of a leg's periods, and whether it has a stub.
+
+    These are the dates of QuantLib's Schedule, as the tests hold, at a fifth of the cost of fetching them from it.
+    """
     backward = stub.endswith("first")
-    rule = ql.DateGeneration.Backward if backward else ql.DateGeneration.Forward
-    conventions = _calendar(calendar), _ROLLS[roll], _ROLLS[roll], rule, end_of_month and tenor.months > 0
-    schedule = ql.Schedule(ql.Date(start), ql.Date(end), _period(tenor), *conventions)
-    days = list(dict.fromkeys(date.serialNumber() for date in schedule.dates()))
-    has_stub = not schedule.isRegular(1 if backward else len(schedule) - 1)
-    if has_stub and stub.startswith("long") and len(days) > 2:
-        del days[1 if backward else -2]
-    return tuple(days), has_stub
+    anchor, other, step = (end, start, -1) if backward else (start, end, 1)
+    count = (_MONTHS.item(end) - _MONTHS.item(start)) // tenor.months if tenor.months else (end - start) // tenor.days
+    at_month_end = end_of_month and _MONTHS[anchor + 1] != _MONTHS[anchor]
+    regular = tenors_after(anchor, tenor, np.arange(0, step * (count + 2), step), at_month_end)
+    days, last = calendar.roll(roll, regular), calendar.roll(roll, other)
+    inside = int(np.count_nonzero(days > last if backward else days < last))
+    has_stub = bool(days[inside] != last)
+    if has_stub and stub.startswith("long") and inside > 1:
+        inside -= 1
+    days[inside] = last
+    days = days[inside::-1] if backward else days[: inside + 1]
+    if end_of_month and tenor.months and calendar.ends_month(anchor):
+        month_ends = _MONTH_STARTS[_MONTHS[regular[1:inside]] + 1] - 1
+        days[1:-1] = calendar.roll(roll, month_ends).clip(days[0], days[-1])
+    return (np.unique(days) if end_of_month or tenor.days else days), has_stub

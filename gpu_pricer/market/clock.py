@@ -3,21 +3,24 @@
 import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from gpu_pricer import limits
-from gpu_pricer.arrays import INSTANT, Floats, snapped
+from gpu_pricer.arrays import INSTANT, Floats
 from gpu_pricer.errors import InputError
 from gpu_pricer.market import calendars
 from gpu_pricer.market.times import DAYS_IN_A_YEAR, Tenor, TimeValue
+
+_EARLIEST_DAY = calendars.day_of(datetime.date(1950, 1, 1))
 
 
 @dataclass(frozen=True)
 class Clock:
     valuation_date: datetime.date | None
 
-    @property
+    @cached_property
     def today(self) -> int:
         assert self.valuation_date is not None
         return calendars.day_of(self.valuation_date)
@@ -27,20 +30,20 @@ class Clock:
         if isinstance(time, datetime.date):
             day = calendars.day_of(time)
         elif isinstance(time, Tenor):
-            day = calendars.tenors_after(self.today, time)
+            day = int(calendars.tenors_after(self.today, time))
         else:
             day = self.today + round(time * DAYS_IN_A_YEAR)
-        if abs(day - self.today) > limits.YEARS * 365.25 + 10 or calendars.date_of(day).year < 1950:
+        if abs(day - self.today) > limits.YEARS * 365.25 + 10 or day < _EARLIEST_DAY:
             raise InputError(f"this is too far from the valuation date; the limit is {limits.YEARS} years", *field)
         return day
 
     def time(self, time: TimeValue, *field: str | int) -> float:
         if isinstance(time, float):
-            return float(snapped(time))
+            return round(time, 12)
         if self.valuation_date is not None:
             return float(self.times_of_days(self.day(time, *field)))
         if isinstance(time, Tenor):
-            return float(snapped(time.years))
+            return round(time.years, 12)
         raise InputError("a date needs market.valuation_date; add it, or write this time in years", *field)
 
     def increasing_times(self, times: Sequence[TimeValue], field: str, earliest: float = INSTANT) -> Floats:
@@ -53,8 +56,8 @@ class Clock:
             )
         return found
 
-    def times_of_days(self, days: Sequence[int] | int) -> Floats:
-        return snapped((np.asarray(days) - self.today) / DAYS_IN_A_YEAR)
+    def times_of_days(self, days: calendars.Days) -> Floats:
+        return (days - self.today) / DAYS_IN_A_YEAR
 
     def date(self, time: float) -> datetime.date | None:
         return None if self.valuation_date is None else calendars.date_of(self.day(float(time)))

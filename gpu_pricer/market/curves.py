@@ -23,10 +23,12 @@ _PERIODS_IN_A_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4}
 def _log_discount(rates: Floats | float, times: Floats, compounding: str) -> Floats:
     if compounding == "continuous":
         return -rates * times
-    if compounding == "simple":
-        return -np.log1p(rates * times)
-    count = _PERIODS_IN_A_YEAR[compounding]
-    return -count * times * np.log1p(rates / count)
+    # A rate too negative for its compounding gives a logarithm that is not finite, which the callers refuse.
+    with np.errstate(all="ignore"):
+        if compounding == "simple":
+            return -np.log1p(rates * times)
+        count = _PERIODS_IN_A_YEAR[compounding]
+        return -count * times * np.log1p(rates / count)
 
 
 def _require_finite(logs: Floats, field: str) -> None:

@@ -3,6 +3,8 @@
 import datetime
 from collections.abc import Mapping
 
+import numpy as np
+
 from gpu_pricer.errors import InputError, MarketError
 from gpu_pricer.market import calendars
 from gpu_pricer.market.clock import Clock
@@ -39,19 +41,16 @@ class Fixings:
         return self._growths[key]
 
     def _compound(self, name: str, index: Index, history: dict[int, float], day: int, end: int) -> tuple[float, float]:
-        growth, missing, today = 1.0, [], self._clock.today
-        while day < end and day <= today:
-            fixing_day = calendars.rolled(index.calendar, "preceding", day)
-            if fixing_day not in history:
-                if fixing_day == today:
-                    break
-                missing.append(fixing_day)
-            next_day = min(calendars.business_days_after(index.calendar, 1, fixing_day), end)
-            growth *= 1 + history.get(fixing_day, 0.0) * calendars.year_fraction(index.day_count, day, next_day)
-            day = next_day
-        if missing:
+        calendar, today = calendars.business_days(index.calendar), self._clock.today
+        reach = min(end, calendar.shift(1, today) if today in history else calendar.roll("following", today))
+        if day >= reach:
+            return 1.0, float(self._clock.times_of_days(day))
+        fixing_days = np.unique(calendar.roll("preceding", np.arange(day, reach))).tolist()
+        if missing := [fixing_day for fixing_day in fixing_days if fixing_day not in history]:
             raise self._missing(name, missing)
-        return growth, float(self._clock.times_of_days(day))
+        accruals = calendars.year_fractions(index.day_count, np.array([day, *fixing_days[1:], reach]))
+        growth = np.prod(1 + np.array([history[fixing_day] for fixing_day in fixing_days]) * accruals)
+        return float(growth), float(self._clock.times_of_days(reach))
 
     def _history(self, name: str | None) -> dict[int, float]:
         if self._clock.valuation_date is None:

@@ -1,5 +1,6 @@
 """Floating-rate indices and the conventions that they bring."""
 
+from functools import lru_cache
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, StringConstraints, model_validator
@@ -12,6 +13,7 @@ from gpu_pricer.terms import Terms
 ANNUAL = Tenor(months=12)
 
 
+@lru_cache(maxsize=256)
 def _index_name(given: str) -> str:
     name = squeezed(given).replace("€", "E")
     return {"EURIBOR1Y": "EURIBOR12M", "ESTER": "ESTR", "TONAR": "TONA"}.get(name, name)

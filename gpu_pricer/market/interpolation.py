@@ -24,9 +24,8 @@ class Curve:
     source: Location
 
     def log_discount(self, times: ArrayLike) -> Floats:
-        with np.errstate(all="ignore"):
-            logs = self.log_discount_function(np.asarray(times, dtype=float))
-        if not np.all(np.abs(logs) < 200):
+        logs = self.log_discount_function(np.asarray(times, dtype=float))
+        if not np.abs(logs).max(initial=0) < 200:
             message = "this gives discount factors that are not positive or are out of all range; check the units"
             raise MarketError(message, *self.source)
         return logs

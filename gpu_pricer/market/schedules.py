@@ -3,14 +3,11 @@
 import itertools
 import math
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpu_pricer import limits
-from gpu_pricer.arrays import INSTANT, Floats, snapped
+from gpu_pricer.arrays import INSTANT, Floats, Integers, snapped
 from gpu_pricer.errors import InputError
 from gpu_pricer.market import calendars
 from gpu_pricer.market.calendars import ICMA, Calendar, Lag, Roll, Stub
@@ -54,7 +51,9 @@ class Periods:
     def __len__(self) -> int:
         return len(self.starts)
 
-    def __getitem__(self, chosen: slice | NDArray[Any]) -> "Periods":
+    def __getitem__(self, chosen: slice) -> "Periods":
+        if chosen == slice(0, None):
+            return self
         return Periods(*(column[chosen] for column in vars(self).values()))
 
 
@@ -66,7 +65,7 @@ class Span:
     dated: bool
     start: float
     end: float
-    calendar: str
+    calendar: calendars.BusinessDays
     roll: str
     stub: str
     end_of_month: bool
@@ -84,7 +83,7 @@ class Span:
         has_day_count: bool = False,
     ) -> "Span":
         """A missing start is the spot date. Plain years stay plain unless a convention needs their dates."""
-        calendar = terms.calendar or (index.calendar if index else "NONE")
+        calendar = calendars.business_days(terms.calendar or (index.calendar if index else "NONE"))
         spot_lag = first_given(terms.spot_lag, index.spot_lag if index else 0)
         payment_lag = first_given(terms.payment_lag, index.payment_lag if index else 0)
         in_years = isinstance(end, float) and isinstance(start, float | None)
@@ -96,10 +95,8 @@ class Span:
                 return 0.0 if time is None else clock.time(time, field)
             if time is not None and not isinstance(time, Tenor):
                 return clock.day(time, field)
-            spot = calendars.business_days_after(
-                calendar, spot_lag, calendars.rolled(calendar, "following", clock.today)
-            )
-            at_month_end = terms.end_of_month and calendars.ends_month(calendar, spot)
+            spot = calendar.shift(spot_lag, calendar.roll("following", clock.today))
+            at_month_end = terms.end_of_month and calendar.ends_month(spot)
             return spot if time is None else calendars.tenors_after(spot, time, end_of_month=at_month_end)
 
         first, last = place(start, "start"), place(end, end_field)
@@ -116,7 +113,7 @@ class Span:
             count = max(1, math.ceil(self.end / frequency.years - INSTANT))
             return replace(self, start=self.end - count * frequency.years, stub="short_first")
         count = max(1, math.ceil((self.end - self.clock.today + 45) / (365 * frequency.years)))
-        at_month_end = self.end_of_month and calendars.ends_month("NONE", int(self.end))
+        at_month_end = self.end_of_month and _ends_month(int(self.end))
         start = calendars.tenors_after(int(self.end), frequency, -count, at_month_end)
         return replace(self, start=start, stub="short_first")
 
@@ -146,17 +143,18 @@ class Span:
         accruals = self._accruals(day_count, days, frequency, has_stub)
         payments = times[1:]
         if self.payment_lag or not rolls_accruals:
-            paid = [calendars.rolled(self.calendar, self.roll, day) for day in days[1:]]
-            payments = self.clock.times_of_days(_shifted(self.calendar, self.payment_lag, paid))
+            paid = self.calendar.shift(self.payment_lag, self.calendar.roll(self.roll, days[1:]))
+            payments = self.clock.times_of_days(paid)
 
-        fixing_days = _shifted(index.calendar if index else self.calendar, -fixing_lag, days)
+        fixing_days = (calendars.business_days(index.calendar) if index else self.calendar).shift(-fixing_lag, days)
         fixings = self.clock.times_of_days(fixing_days) if fixing_lag else times
         rate_days, rate_times = (fixing_days, fixings) if compounded else (days, times)
         rate_day_count = index.day_count if index else day_count
         same_accruals = rate_day_count == day_count and rate_days is days
         rate_accruals = accruals if same_accruals else self._accruals(rate_day_count, rate_days, frequency, has_stub)
-        if accruals.min() <= 0 or rate_accruals.min() <= 0:
-            raise InputError("a period accrues nothing; move the dates apart, or use a long stub", "stub")
+        if has_stub and not (rate_accruals[0] and rate_accruals[-1]):
+            # A stub from the 30th to the 31st accrues nothing in 30/360, yet its rate needs a length.
+            rate_accruals = np.where(rate_accruals > 0, rate_accruals, 1 / 360)
         fixings = fixings[1:] if compounded else fixings[:-1]
         return Periods(
             times[:-1], times[1:], payments, accruals, fixings, rate_times[:-1], rate_times[1:], rate_accruals
@@ -171,7 +169,7 @@ class Span:
                 regular = self._regular_period(start, end, frequency, not self.stub.endswith("last"))
                 is_whole = periods.accruals[place] == self._fraction(str(day_count), start, end, (start, end))
                 elapsed = self._fraction(str(day_count), start, day, (start, end) if is_whole else regular)
-                shares[place] = elapsed / periods.accruals[place]
+                shares[place] = elapsed and elapsed / periods.accruals[place]
         return shares
 
     def _plain_boundaries(self, frequency: Tenor | None) -> Floats:
@@ -185,20 +183,20 @@ class Span:
         boundaries[0], boundaries[-1] = self.start, self.end
         return boundaries
 
-    def _days(self, frequency: Tenor | None, rolls: bool) -> tuple[tuple[int, ...], bool]:
+    def _days(self, frequency: Tenor | None, rolls: bool) -> tuple[Integers, bool]:
         start, end = int(self.start), int(self.end)
-        calendar, roll = (self.calendar, self.roll) if rolls else ("NONE", "unadjusted")
-        first, last = calendars.rolled(calendar, roll, start), calendars.rolled(calendar, roll, end)
+        calendar, roll = (self.calendar, self.roll) if rolls else (calendars.business_days("NONE"), "unadjusted")
+        first, last = calendar.roll(roll, start), calendar.roll(roll, end)
         if first >= last:
             raise InputError("start and end roll to the same business day; move them apart", "end")
         if frequency is None:
-            return (first, last), False
+            return np.array([first, last]), False
         return calendars.schedule_days(start, end, frequency, calendar, roll, self.stub, self.end_of_month)
 
-    def _accruals(self, day_count: str, days: tuple[int, ...], frequency: Tenor | None, has_stub: bool) -> Floats:
+    def _accruals(self, day_count: str, days: Integers, frequency: Tenor | None, has_stub: bool) -> Floats:
         if day_count != ICMA:
-            return np.array(list(map(partial(calendars.year_fraction, day_count), days[:-1], days[1:])))
-        periods = list(itertools.pairwise(days))
+            return calendars.year_fractions(day_count, days)
+        periods = list(itertools.pairwise(days.tolist()))
         regular = list(periods)
         if has_stub:
             place = 0 if self.stub.endswith("first") else -1
@@ -208,7 +206,7 @@ class Span:
     def _regular_period(self, start: int, end: int, frequency: Tenor | None, backward: bool) -> tuple[int, int]:
         if frequency is None:
             return start, end
-        at_month_end = self.end_of_month and calendars.ends_month("NONE", end if backward else start)
+        at_month_end = self.end_of_month and _ends_month(end if backward else start)
         if backward:
             return calendars.tenors_after(end, frequency, -1, at_month_end), end
         return start, calendars.tenors_after(start, frequency, 1, at_month_end)
@@ -222,5 +220,5 @@ def first_given(own: int | None, inherited: int) -> int:
     return inherited if own is None else own
 
 
-def _shifted(calendar: str, business_days: int, days: Any) -> Any:
-    return tuple(map(partial(calendars.business_days_after, calendar, business_days), days)) if business_days else days
+def _ends_month(day: int) -> bool:
+    return calendars.business_days("NONE").ends_month(day)

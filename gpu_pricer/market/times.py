@@ -13,6 +13,7 @@ from gpu_pricer.errors import plain_name, quoted
 from gpu_pricer.terms import finite_number
 
 DAYS_IN_A_YEAR = 365
+LONGEST_PERIOD = 5
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,15 @@ def read_date(given: Any) -> datetime.date:
 
 
 def _read_time(given: Any) -> "TimeValue":
+    return _time_from_text(given) if isinstance(given, str) and len(given) < 40 else _time_from(given)
+
+
+@lru_cache(maxsize=2**15)
+def _time_from_text(text: str) -> "TimeValue":
+    return _time_from(text)
+
+
+def _time_from(given: Any) -> "TimeValue":
     if isinstance(given, datetime.date) or (isinstance(given, str) and _ISO_DATE.fullmatch(given.strip())):
         return read_date(given)
     time = given if isinstance(given, Tenor) else _tenor(given[:40]) if isinstance(given, str) else None
@@ -86,8 +96,8 @@ def _read_frequency(given: Any) -> Tenor:
     elif isinstance(given, int | float) and not isinstance(given, bool) and 0 < given <= 1:
         # Above 1, a number could as well count the payments in a year.
         tenor = Tenor(months=round(12 * given)) if abs(12 * given - round(12 * given)) < 1e-6 else None
-    if tenor is None or not 0 < tenor.years <= limits.YEARS:
-        raise ValueError(f'cannot read {quoted(given)} as the length of a period; write a tenor like "6M" or "1Y"')
+    if tenor is None or not 0 < tenor.years <= LONGEST_PERIOD:
+        raise ValueError(f'cannot read {quoted(given)} as the length of a period; write a tenor of up to 5Y, like "6M"')
     return tenor
 
 

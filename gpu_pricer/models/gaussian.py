@@ -92,13 +92,13 @@ class GaussianModel(Model):
 
     def simulation(self, zeros: Zeros, steps_per_year: int | None) -> Simulation:
         times, first_zero = zeros.events()
-        step = self.transition(np.append(0.0, times)[:-1], times)
+        both = self.transition(np.concatenate([np.append(0.0, times)[:-1], 0 * times]), np.tile(times, 2))
+        step = Transition(*(part[: len(times)] for part in both))
         state_noise = np.sqrt(step.state_variance)
         shared_noise = step.covariance / np.where(state_noise > 0, state_noise, 1.0)
         own_noise = np.sqrt(np.maximum(step.integral_variance - shared_noise**2, 0))
 
-        since_today = self.transition(np.zeros(len(times)), times)
-        state, covariance, integral = (np.repeat(part, np.diff(first_zero)) for part in since_today[2:])
+        state, covariance, integral = np.repeat(np.array(both[2:])[:, len(times) :], np.diff(first_zero), axis=1)
         slope = self.bond_slopes(zeros.times, zeros.maturities)
         variance = integral + slope * (2 * covariance + slope * state)
         _require_in_range(variance)

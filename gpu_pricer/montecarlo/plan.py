@@ -100,4 +100,4 @@ def _witnesses(claims: Claims) -> Claims:
     edges = np.linspace(0, times.max(initial=0), WITNESSES + 1)
     candidates = (np.flatnonzero((times > low) & (times <= high)) for low, high in itertools.pairwise(edges))
     chosen = [terms[np.argmax(claims.maturities[terms] + times[terms])] for terms in candidates if len(terms)]
-    return Claims.of(times[chosen], claims.maturities[chosen, None], np.ones((len(chosen), 1)))
+    return Claims.of(times[chosen], [(claims.maturities[chosen], np.ones(len(chosen)))])

@@ -29,7 +29,8 @@ def _payment_time(market: MarketView, maturity: TimeValue, calendar: str | None,
     clock = market.clock
     if calendar is None or clock.valuation_date is None:
         return clock.time(maturity, "maturity")
-    return float(clock.times_of_days(calendars.rolled(calendar, roll or "following", clock.day(maturity, "maturity"))))
+    day = calendars.business_days(calendar).roll(roll or "following", clock.day(maturity, "maturity"))
+    return float(clock.times_of_days(day))
 
 
 class ZeroBond(Trade):

@@ -1,11 +1,11 @@
 """Floating rates as claims: term or compounded, on any projection curve, with past fixings."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 
-from gpu_pricer.arrays import INSTANT, Flags, Floats
+from gpu_pricer.arrays import INSTANT, Floats
 from gpu_pricer.claims import Claims
 from gpu_pricer.errors import InputError
 from gpu_pricer.market.calendars import Lag
@@ -58,38 +58,46 @@ class FloatingLeg:
 
     periods: Periods
     compounded: bool
-    known: Flags
+    is_delayed: bool
+    known: int
+    """How many of the first rates are known."""
     forwards: Floats
     multipliers: Floats
     observed: Floats
     starts: Floats
     ends: Floats
     discounts: Floats
-    delay_factors: Floats
-    """Today's discount factor from a rate's end to its payment."""
+    leverages: Floats
+    """The coupon's accrual over the rate's, discounted at today's curve from the payment to the rate's end."""
 
     @classmethod
     def of(cls, terms: FloatingRate, index: Index | None, periods: Periods, market: MarketView) -> Self:
         """`periods` are those whose payments are still to come."""
-        compounded, count = terms.is_compounded(index), len(periods)
-        starts, ends, observed = periods.rate_starts.copy(), periods.rate_ends.copy(), periods.fixings.copy()
-        growths, known = np.ones(count), np.zeros(count, dtype=bool)
-        for place in np.flatnonzero((starts if compounded else observed) < INSTANT):
+        compounded, known, growths = terms.is_compounded(index), 0, []
+        times = np.array([periods.rate_starts, periods.rate_ends, periods.payments, periods.fixings])
+        starts, ends, observed = times[0], times[1], times[3]
+        for place in range((starts if compounded else observed).searchsorted(INSTANT)):
             if compounded:
                 growth, starts[place] = market.fixings.growth(terms.index, index, starts[place], ends[place])
-                growths[place], known[place] = growth, starts[place] > ends[place] - INSTANT
             elif (rate := market.fixings.term_rate(terms.index, observed[place])) is not None:
-                growths[place], known[place] = 1 + rate * periods.rate_accruals[place], True
-        starts[known] = ends[known] = observed[known] = periods.payments[known]
+                growth, starts[place] = 1 + rate * periods.rate_accruals[place], ends[place]
+            else:
+                break
+            growths.append(growth)
+            if starts[place] > ends[place] - INSTANT:
+                times[:, place], known = periods.payments[place], place + 1
 
-        times = np.array([starts, ends, periods.payments])
-        logs, projection = market.discounting.log_discount(times), market.projection(terms.index)
+        logs, projection = market.discounting.log_discount(times[:3]), market.projection(terms.index)
         projected = logs if projection is market.discounting else projection.log_discount(times[:2])
         log_growths = projected[0] - projected[1]
-        forwards = (growths * np.expm1(log_growths) + (growths - 1)) / periods.rate_accruals
-        multipliers = growths * np.exp(log_growths - (logs[0] - logs[1]))
-        discounts, delay_factors = np.exp(logs[2]), np.exp(logs[2] - logs[1])
-        return cls(periods, compounded, known, forwards, multipliers, observed, starts, ends, discounts, delay_factors)
+        if growths:
+            log_growths[: len(growths)] += np.log(np.maximum(growths, 1e-300))
+        forwards, multipliers = np.expm1(log_growths) / periods.rate_accruals, np.exp(log_growths - (logs[0] - logs[1]))
+        leverages, is_delayed = periods.accruals / periods.rate_accruals, bool(np.count_nonzero(ends != times[2]))
+        if is_delayed:
+            leverages *= np.exp(logs[2] - logs[1])
+        rates = forwards, multipliers, observed, starts, ends
+        return cls(periods, compounded, is_delayed, known, *rates, np.exp(logs[2]), leverages)
 
     def value(self, notionals: Floats, spreads: Floats | float = 0.0) -> float:
         return float((notionals * self.periods.accruals * (self.forwards + spreads)) @ self.discounts)
@@ -100,34 +108,35 @@ class FloatingLeg:
         Where the two dates differ, by days, the surprise is discounted between them at today's curve. The coupon is
         then worth its forward value in every model, as desks quote it, and stays a sum of zeros.
         """
-        periods, amounts = self.periods, notionals * self.periods.accruals
-        surprise = np.where(self.known, 0.0, amounts * self.delay_factors / periods.rate_accruals)
-        expected = amounts * (self.forwards + spreads)
-        maturities: list[Any] = [self.starts, self.ends, periods.payments]
-        weights = [surprise * self.multipliers, -surprise * (1 + self.forwards * periods.rate_accruals), expected]
-        if np.array_equal(self.ends, periods.payments):
-            maturities, weights = maturities[:2], [weights[0], weights[1] + expected]
-        claims = Claims.of(self.observed, np.array(maturities).T, np.array(weights).T)
-        return Flows(leg, claims, periods.payments, periods, notionals, self.forwards + spreads, floats=True)
+        periods, rates = self.periods, self.forwards + spreads
+        surprise, expected = notionals * self.leverages, notionals * periods.accruals * rates
+        if self.known:
+            surprise[: self.known] = 0
+        at_start, at_end = surprise * self.multipliers, surprise * (-1 - self.forwards * periods.rate_accruals)
+        terms = [(self.starts, at_start), (self.ends, at_end), (periods.payments, expected)]
+        if not self.is_delayed:
+            terms[1:] = [(self.ends, at_end + expected)]
+        return Flows(leg, Claims.of(self.observed, terms), periods.payments, periods, notionals, rates, floats=True)
 
     def options(self, leg: str, notionals: Floats, strikes: Floats, is_call: bool) -> Flows:
-        periods = self.periods
-        weights = np.array([self.multipliers, -1 - strikes * periods.rate_accruals]).T * (1 if is_call else -1)
-        scales = notionals * periods.accruals * self.delay_factors / periods.rate_accruals
-        claims = Claims.of(self.observed, np.array([self.starts, self.ends]).T, weights, scales, optional=True)
+        periods, sign = self.periods, 1 if is_call else -1
+        terms = [(self.starts, sign * self.multipliers), (self.ends, -sign * (1 + strikes * periods.rate_accruals))]
+        claims = Claims.of(self.observed, terms, notionals * self.leverages, optional=True)
         return Flows(leg, claims, periods.payments, periods, notionals, self.forwards, floats=True)
 
     def variance_times(self) -> Floats:
         """The times over which each rate gathers variance; a compounded rate's fades through its period."""
-        if not self.compounded:
-            return np.where(self.known, 0.0, self.observed)
-        length, left = self.periods.rate_ends - self.periods.rate_starts, self.ends - self.starts
-        return np.where(self.known, 0.0, self.starts + left**3 / (3 * length**2))
+        times = self.observed.copy()
+        if self.compounded:
+            length, left = self.periods.rate_ends - self.periods.rate_starts, self.ends - self.starts
+            times = self.starts + left**3 / (3 * np.maximum(length, INSTANT) ** 2)
+        times[: self.known] = 0
+        return times
 
 
 def to_come(periods: Periods) -> slice:
     """A payment on or before the valuation date is gone."""
-    return slice(int(np.searchsorted(periods.payments, INSTANT)), None)
+    return slice(int(periods.payments.searchsorted(INSTANT)), None)
 
 
 def fixed_coupons(leg: str, periods: Periods, notionals: Floats, rates: Floats) -> Flows:

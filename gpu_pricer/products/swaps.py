@@ -169,7 +169,7 @@ class Fra(Trade, DateConventions, FloatingRate):
             raise InputError("a FRA accrues by the day count of its index; leave this out", "day_count")
         fixed_growth = 1 + accrual * (forward if self.fixed_rate == "atm" else self.fixed_rate)
         notional = np.array([self.notional * self.sign * (1 if self.side == "payer" else -1)])
-        if leg.known[0]:
+        if leg.known:
             claims = Claims.payments(period.starts, notional * (1 - fixed_growth / (1 + accrual * forward)))
         else:
             weights = notional * np.array([1, -fixed_growth / leg.multipliers[0]])

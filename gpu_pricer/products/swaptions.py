@@ -66,7 +66,7 @@ class Swaption(SwapTerms):
 
 
 def _starting_from(periods: Periods, time: float) -> slice:
-    return slice(int(np.searchsorted(periods.starts, time - INSTANT)), None)
+    return slice(int(periods.starts.searchsorted(time - INSTANT)), None)
 
 
 def _cash_annuity(legs: SwapLegs, swap_rate: DeviceArray) -> DeviceArray:

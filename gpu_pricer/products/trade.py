@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator
 
 from gpu_pricer import limits
-from gpu_pricer.arrays import Floats
+from gpu_pricer.arrays import Floats, repeated
 from gpu_pricer.errors import InputError, plain_name
 from gpu_pricer.market.clock import Clock
 from gpu_pricer.market.market import MarketView
@@ -62,7 +62,7 @@ def per_period(
 ) -> Floats:
     """The value in force in the middle of each period. A list has one value for each of the `listed` periods."""
     if isinstance(given, float):
-        return np.full(len(periods), given)
+        return repeated(given, len(periods))
     listed = periods if listed is None else listed
     if isinstance(given, Steps):
         function = StepFunction.of(given, clock, field, earliest=-np.inf)

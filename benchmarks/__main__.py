@@ -1,0 +1,23 @@
+"""Run the benchmarks that are named, or all of them, and print Markdown tables."""
+
+import sys
+
+import gpu_pricer
+from benchmarks import bias, footprint, throughput
+
+BENCHMARKS = {
+    "peers": throughput.against_peers,
+    "threads": throughput.threads,
+    "memory": footprint.memory,
+    "latency": footprint.latency,
+    "set-up": footprint.set_up,
+    "bias": bias.time_steps,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+        raise SystemExit(f"There is no benchmark {unknown.pop()!r}; choose from {', '.join(BENCHMARKS)}.")
+    health = gpu_pricer.health()
+    print(health.describe(health.backend))
+    for name in sys.argv[1:] or BENCHMARKS:
+        BENCHMARKS[name]()

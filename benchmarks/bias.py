@@ -1,0 +1,48 @@
+"""The bias of the default time steps, against closed forms, in standard errors of a million plain paths."""
+
+import gpu_pricer
+from benchmarks.timing import print_table
+from benchmarks.workloads import WORKLOADS, Request, flat, lmm
+
+PATHS = 32_000_000
+
+
+def cir_case(expiry: float, strike: float, **terms: float) -> Request:
+    option = {
+        "type": "bond_option",
+        "right": "call",
+        "strike": strike,
+        "expiry": expiry,
+        "bond": {"maturity": expiry + 5},
+    }
+    return {"model": WORKLOADS["D"]["model"] | terms, "trades": [{"type": "zero_bond", "maturity": 10}, option]}
+
+
+def lmm_case(volatility: float, tenor: str, scheme: str = "predictor_corrector") -> Request:
+    model = lmm(1, scheme) | {"tenor": tenor, "volatility": {"type": "flat", "value": volatility}}
+    cap = {"type": "cap", "strike": 0.05, "start": 1, "end": 15, "frequency": tenor}
+    return {"market": flat(0.05), "model": model, "trades": [{"type": "zero_bond", "maturity": 15}, cap]}
+
+
+AT_ZERO = {"r0": 0.05, "mean_reversion": 0.1, "long_term_mean": 0.1, "volatility": 0.5}
+CASES = {
+    "CIR, as workload D, 2-year option": cir_case(2, 0.8),
+    "CIR, Feller's ratio 0.08, 5-year option": cir_case(5, 0.85, **AT_ZERO),
+    "CIR, Feller's ratio 0.08, 3-month option": cir_case(0.25, 0.8, **AT_ZERO),
+    "LMM, 20%, yearly": lmm_case(0.2, "1Y"),
+    "LMM, 50%, half-yearly": lmm_case(0.5, "6M"),
+    "LMM, 20%, half-yearly, log_euler": lmm_case(0.2, "6M", "log_euler"),
+}
+
+
+def time_steps() -> None:
+    def row(name: str, request: Request) -> list[str]:
+        exact = gpu_pricer.price(request | {"method": {"type": "analytic"}})
+        found = gpu_pricer.price(request | {"method": {"paths": PATHS, "seed": 1}})
+        cells = []
+        for result, truth in zip(found.results, exact.results, strict=True):
+            unit = (result.variance / 1e6) ** 0.5
+            cells.append(f"{(result.price - truth.price) / unit:+.2f} ± {result.standard_error / unit:.2f}")
+        return [name, str(found.run.steps), *cells]
+
+    print_table("Time-step bias", ["Case", "Steps", "Zero bond", "Option"], (row(*case) for case in CASES.items()))

@@ -1,0 +1,99 @@
+"""Peak memory, the latency of a small request, and the time to set up a large dated book."""
+
+import datetime
+import http.client
+import json
+import random
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.timing import print_table
+from benchmarks.workloads import HULL_WHITE, WORKLOADS, Request, flat, plain
+
+# The process's own high-water mark: getrusage would also count what its parent held when it forked.
+_FRESH_PROCESS = """
+import json, re, sys, time, gpu_pricer
+request = json.load(sys.stdin)
+gpu_pricer.health()
+started = time.perf_counter()
+gpu_pricer.price(request)
+print(time.perf_counter() - started, int(re.search(r"VmHWM:\\s+(\\d+)", open("/proc/self/status").read())[1]) / 1024)
+"""
+
+
+def in_a_fresh_process(request: Request) -> tuple[float, float]:
+    """Seconds, with cold caches, and peak resident megabytes."""
+    printed = subprocess.check_output([sys.executable, "-c", _FRESH_PROCESS], input=json.dumps(request), text=True)
+    seconds, megabytes = map(float, printed.split())
+    return seconds, megabytes
+
+
+def memory() -> None:
+    rows = (
+        [name, *(f"{in_a_fresh_process(plain(name, paths))[1]:.0f}" for paths in (10**6, 10**7))] for name in WORKLOADS
+    )
+    print_table("Peak memory in MB", ["Workload", "1 million paths", "10 million paths"], rows)
+
+
+def latency() -> None:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    command = [Path(sys.executable).with_name("gpu-pricer"), "serve", "--port", str(port)]
+    server = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+    def milliseconds(cap: Request) -> float:
+        body = json.dumps({"market": flat(0.03), "model": HULL_WHITE, "trades": [cap], "method": {"paths": 10_000}})
+        started, connection = time.perf_counter(), http.client.HTTPConnection("127.0.0.1", port)
+        connection.request("POST", "/v1/price", body)
+        assert json.load(connection.getresponse())["run"]["paths"] == 10_000
+        connection.close()
+        return 1000 * (time.perf_counter() - started)
+
+    long_cap = WORKLOADS["A"]["trades"][0]
+    caps = {
+        "5 years, half-yearly": long_cap | {"start": 0.5, "end": 5, "frequency": "6M"},
+        "10 years, quarterly": long_cap,
+    }
+    try:
+        for _ in range(100):
+            try:
+                milliseconds(long_cap)
+                break
+            except ConnectionError:
+                time.sleep(0.3)
+        times = {name: [milliseconds(cap) for _ in range(320)][20:] for name, cap in caps.items()}
+    finally:
+        server.terminate()
+        server.wait()
+    rows = ([name, *(f"{value:.1f}" for value in np.percentile(found, [50, 95]))] for name, found in times.items())
+    print_table("A 10,000-path Hull-White cap over HTTP, in ms", ["Cap", "Median", "95th percentile"], rows)
+
+
+def dated_book(size: int) -> Request:
+    """Swaps, caps and swaptions of 1 to 30 years on three indices; a third of the swaps and caps are seasoned."""
+    pick, today = random.Random(1), datetime.date(2025, 3, 14)
+    indices, trades = ["EURIBOR3M", "EURIBOR6M", "ESTR"], []
+    for _ in range(size):
+        kind = pick.choice(["swap", "swap", "cap", "swaption"])
+        start = today + datetime.timedelta(pick.randrange(10 if kind == "swaption" else -360, 720))
+        end = start + datetime.timedelta(round(365.25 * pick.randint(2, 30)))
+        trade = {"type": kind, "index": pick.choice(indices), "start": str(start), "end": str(end), "notional": 1e6}
+        trade["fixed_rate" if kind == "swap" else "strike"] = 0.03
+        trades.append(trade if kind == "cap" else trade | {"side": "payer"})
+    history = {str(today - datetime.timedelta(back)): 0.03 for back in range(1, 400)}
+    market = flat(0.03) | {"valuation_date": str(today), "fixings": dict.fromkeys(indices, history)}
+    market["forward_curves"] = {name: flat(0.032)["curve"] for name in indices}
+    return {"market": market, "model": HULL_WHITE, "trades": trades, "method": {"paths": 32, "seed": 1}}
+
+
+def set_up() -> None:
+    def row(size: int) -> list[str]:
+        seconds, megabytes = np.median([in_a_fresh_process(dated_book(size)) for _ in range(3)], axis=0)
+        return [f"{size:,}", f"{seconds:.2f}", f"{megabytes:.0f}"]
+
+    print_table("A dated book at 32 paths", ["Trades", "Seconds", "Peak MB"], map(row, (2500, 5000, 10_000, 20_000)))
