@@ -24,7 +24,7 @@ from benchmarks.workloads import REBONATO, WORKLOADS
 
 def _evolver(forwards: int, steps: int, rate: float, factors: int) -> ql.MarketModelEvolver:
     times = [STEP * (place + 1) for place in range(forwards + 1)]
-    long_term = REBONATO["long_term"] if factors > 1 else 1.0
+    long_term = REBONATO["long_term"] if factors > 1 else 0.99
     correlation = ql.ExponentialForwardCorrelation(times, long_term, REBONATO["decay"])
     evolution = ql.EvolutionDescription(times, times[:steps])
     ones = np.ones(forwards)
