@@ -1,6 +1,11 @@
 """A request resolved: its trades as contracts, and its model built for them."""
 
+import math
+
+import numpy as np
+
 from gpu_pricer import limits
+from gpu_pricer.arrays import Floats, snapped
 from gpu_pricer.errors import InputError, located, trades_named
 from gpu_pricer.market.market import MarketView
 from gpu_pricer.models.base import Setting
@@ -15,10 +20,10 @@ class Book:
         self.request = request
         market_curve = request.market.discount_curve()
         curve = request.model.initial_curve(market_curve)
-        self.market = MarketView(request.market, curve)
+        self.market = MarketView(request.market, curve, self._american_dates)
         self.contracts = self._resolve()
 
-        legs = [flows for contract in self.contracts for flows in contract.flows if len(flows.claims)]
+        legs = [flows for contract in self.contracts for flows in contract.flows if len(flows.claims.weights)]
         horizon = max((float(flows.claims.maturities.max()) for flows in legs), default=0.0)
         rate_periods = [periods for contract in self.contracts for periods in contract.rate_periods if len(periods)]
         with located("model"):
@@ -27,6 +32,14 @@ class Book:
         self.warnings = self._trade_warnings() + self.market.warnings() + self.model.warnings()
         if market_curve and curve is not market_curve:
             self.warnings.append(f"market.curve: {request.model.type} makes its own curve, so this one is not used.")
+
+    def _american_dates(self, expiry: float) -> Floats:
+        method = self.request.method
+        per_year = getattr(method, "steps_per_year", None)
+        least, most = (50, 250) if method.type == "monte_carlo" else (100, 1000)
+        count = expiry * per_year if per_year else min(max(least, least * expiry), most)
+        # An even count lets a grid method drop every other date to see what the gaps cost.
+        return snapped(np.linspace(0, expiry, 2 * math.ceil(min(count, limits.EXERCISE_DATES - 2) / 2) + 1))
 
     def _resolve(self) -> list[Contract]:
         contracts, count = [], 0

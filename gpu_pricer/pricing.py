@@ -11,20 +11,21 @@ from gpu_pricer.arrays import Floats
 from gpu_pricer.blas import single_threaded_blas
 from gpu_pricer.book import Book
 from gpu_pricer.errors import InputError
+from gpu_pricer.grids.valuation import value_on_grids
 from gpu_pricer.market.clock import Clock
 from gpu_pricer.market.interpolation import Curve
 from gpu_pricer.montecarlo.engine import Progress
 from gpu_pricer.report import results_and_total
-from gpu_pricer.request import CurvesRequest, MonteCarlo, PriceRequest
+from gpu_pricer.request import Analytic, CurvesRequest, MonteCarlo, PriceRequest
 from gpu_pricer.response import CurvePoints, CurvesResponse, PriceResponse, Run
-from gpu_pricer.simulated import value_by_simulation
+from gpu_pricer.simulated import SimulatedBook
 from gpu_pricer.version import VERSION
 
 
 def price(request: PriceRequest | Mapping[str, Any], *, progress: Progress | None = None) -> PriceResponse:
     """Price a book. The request is what `POST /v1/price` takes; bad input raises InputError.
 
-    `progress(done, total)` is called with numbers of paths as they finish; an exception from it stops the run.
+    `progress(done, total)` is called as each stage of the work goes on; an exception from it stops the run.
     """
     started = time.perf_counter()
     request = PriceRequest.read(request)
@@ -32,9 +33,11 @@ def price(request: PriceRequest | Mapping[str, Any], *, progress: Progress | Non
     with single_threaded_blas():
         book = Book(request)
         if isinstance(method, MonteCarlo):
-            valuation = value_by_simulation(book, method, progress)
-        else:
+            valuation = SimulatedBook(book, method).value(progress)
+        elif isinstance(method, Analytic):
             valuation = value_analytically(book)
+        else:
+            valuation = value_on_grids(book, method, progress)
         results, total = results_and_total(book, valuation)
     seconds = time.perf_counter() - started
     run = Run(method=method.type, model=book.model.settings(), seconds=seconds, version=VERSION, **valuation.run)

@@ -26,6 +26,8 @@ def results_and_total(book: Book, valuation: Valuation) -> tuple[list[TradeResul
             prices, valuation.errors.tolist(), valuation.half_widths.tolist(), variances, strict=True
         )
     ]
+    for place, fields in valuation.details.items():
+        rows[place].update(fields)
     total = Estimate(**rows.pop())
 
     flow_estimates = zip(valuation.flow_values, valuation.flow_errors, strict=True)

@@ -22,13 +22,41 @@ class MonteCarlo(Terms):
     antithetic: bool = True
     steps_per_year: Annotated[int, Field(ge=1, le=limits.STEPS_PER_YEAR), Whole] | None = None
     """For the LMM and CIR, which choose their own if it is left out. The Gaussian models step exactly."""
+    training_paths: Annotated[int, Field(ge=1024, le=2**22), Whole] | None = None
+    """For each exercise policy: a quarter of `paths` or so, from 16,384 to 131,072, and as many as fit in 128 MB."""
+    upper_bound: bool = False
+    """Brackets the true price of each trade with early exercise, by duality."""
+    outer_paths: Annotated[int, Field(ge=100, le=10**6), Whole] = 1000
+    inner_paths: Annotated[int, Field(ge=32, le=2**16), Whole] = 256
+    """Of each sub-simulation of the upper bound; rounded up to a power of two."""
+    perfect_foresight: bool = False
+    """Adds what each right would be worth to a party that knew the future: a loose bound, never a price."""
+
+
+class GridMethod(Terms):
+    steps_per_year: Annotated[int, Field(ge=1, le=limits.STEPS_PER_YEAR), Whole] | None = None
+
+
+class Tree(GridMethod):
+    type: Literal["tree"]
+    moments: Annotated[Literal["exact", "first_order"], AnyCase] = "exact"
+    """first_order builds the tree of Hull's textbook, with no smoothing."""
+    export_nodes: bool = False
+
+
+class MeshMethod(GridMethod):
+    type: Literal["pde", "dynamic_programming"]
+    nodes: Annotated[int, Field(ge=21, le=limits.GRID_NODES), Whole] = 201
+    """Points of the short rate."""
 
 
 class Analytic(Terms):
     type: Literal["analytic"]
 
 
-AnyMethod = Annotated[MonteCarlo | Analytic, Field(discriminator="type"), by_type(default="monte_carlo")]
+AnyMethod = Annotated[
+    MonteCarlo | Analytic | Tree | MeshMethod, Field(discriminator="type"), by_type(default="monte_carlo")
+]
 
 
 class PriceRequest(Terms):

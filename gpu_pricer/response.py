@@ -1,7 +1,7 @@
 """The answers. A field that does not apply is left out of the JSON; one that applies but has no value is null."""
 
 import datetime
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
@@ -21,6 +21,8 @@ class Estimate(Answer):
     """At 95%."""
     variance: float | None
     """Of one path's discounted payoff; null unless paths were simulated."""
+    error_estimate: float | None = None
+    """Of a grid method, from a coarser grid. The confidence interval is then the price give or take this."""
 
 
 class CashFlow(Answer):
@@ -45,6 +47,47 @@ class CashFlow(Answer):
     standard_error: float
 
 
+class Bound(Answer):
+    price: float
+    standard_error: float
+    gap: float
+    """The upper bound less the lower."""
+
+
+class Foresight(Answer):
+    price: float
+    standard_error: float
+    meaning: str
+
+
+class Opportunity(Answer):
+    time: float
+    """Of the decision."""
+    date: datetime.date | None = None
+    party: Literal["holder", "issuer"]
+    probability: float | None = None
+    """By simulation: that the trade is exercised here, under the pricing measure."""
+    short_rates: list[tuple[float | None, float | None]] | None = None
+    """On a grid: the ranges of the short rate in which the party exercises. Null is no limit."""
+
+
+class Exercise(Answer):
+    opportunities: list[Opportunity]
+    expected_life: float | None = None
+    """In years, until an option is exercised or lapses, or a bond or swap ends."""
+    bias: Literal["low", "high", "either"] | None = None
+    """Which side of the true price a simulated one lies on, as its policy is never perfect."""
+    training_paths: int | None = None
+    perfect_foresight: Foresight | None = None
+
+
+class TreeLevel(Answer):
+    time: float
+    rates: list[float]
+    """At each node from the lowest up, continuously compounded until the next level."""
+    state_prices: list[float]
+
+
 class Named(Answer):
     id: str
 
@@ -59,6 +102,12 @@ class TradeResult(Estimate, Named):
     """The present value of a rate of 1 on the fixed leg."""
     normal_vol: float | None = None
     black_vol: float | None = None
+    exercise: Exercise | None = None
+    upper_bound: Bound | None = None
+    lower_bound: Bound | None = None
+    true_price_interval: tuple[float, float] | None = None
+    """From the lower bound less its 95% error to the upper bound plus its own."""
+    tree: list[TreeLevel] | None = None
     cash_flows: list[CashFlow] | None = None
 
 
@@ -73,6 +122,9 @@ class Run(Answer):
     antithetic: bool | None = None
     steps_per_year: int | None = None
     steps: int | None = None
+    nodes: int | None = None
+    outer_paths: int | None = None
+    inner_paths: int | None = None
     model: dict[str, Any]
     """What the model chose for itself, such as the LMM's grid."""
     seconds: float

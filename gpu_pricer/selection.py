@@ -14,7 +14,7 @@ from gpu_pricer.backends.numpy import NumpyBackend
 from gpu_pricer.book import Book
 from gpu_pricer.errors import InputError
 from gpu_pricer.montecarlo.draws import Sampling
-from gpu_pricer.montecarlo.engine import estimate
+from gpu_pricer.montecarlo.engine import Engine
 from gpu_pricer.montecarlo.plan import make_plan
 from gpu_pricer.request import PriceRequest
 from gpu_pricer.response import BackendStatus, Health
@@ -43,9 +43,9 @@ def verified(backend: Backend) -> Backend:
         market = {"curve": {"type": "flat", "rate": 0.03}}
         book = Book(PriceRequest.read({"market": market, "model": model, "trades": _TRIAL_TRADES}))
         plan, sampling = make_plan(book.contracts, book.model, 4, False), Sampling(2**40 + 1, antithetic=True)
-        wanted = estimate(plan, NumpyBackend(), sampling, _TRIAL_PATHS)
+        wanted = Engine(plan, NumpyBackend()).tally(sampling, _TRIAL_PATHS).moments
         try:
-            found = estimate(plan, backend, sampling, _TRIAL_PATHS)
+            found = Engine(plan, backend).tally(sampling, _TRIAL_PATHS).moments
         except Exception as error:
             raise UnavailableError(f"{backend.description} failed a trial in {model['type']} ({error})") from None
         if not np.allclose([found.mean, found.standard_error], [wanted.mean, wanted.standard_error], 1e-9, 1e-13):

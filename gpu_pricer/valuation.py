@@ -17,4 +17,6 @@ class Valuation:
     flow_values: Floats
     flow_errors: Floats
     run: dict[str, Any]
+    details: dict[int, dict[str, Any]] = field(default_factory=dict)
+    """More fields for the results at these places; the total's place is the last."""
     warnings: list[str] = field(default_factory=list)

@@ -19,7 +19,7 @@ from gpu_pricer import selection
 from gpu_pricer.backends.cpu import CpuBackend
 from gpu_pricer.backends.numpy import NumpyBackend
 from gpu_pricer.montecarlo.draws import Sampling
-from gpu_pricer.montecarlo.engine import estimate
+from gpu_pricer.montecarlo.engine import Engine
 from gpu_pricer.settings import usable_cores
 
 
@@ -53,11 +53,11 @@ class WideLane:
         self.library = ctypes.CDLL(library)
 
     def simulate(self, model, *arguments):
-        *tables, seed, stream, antithetic, first_path, scratch_rows, workspace, output = arguments
+        *tables, first_path, scratch_rows, workspace, output = arguments
         name = ctypes.create_string_buffer(model.encode())
-        fields = [("u8", value) for value in (ctypes.addressof(name), *(table.ctypes.data for table in tables))]
-        fields += [("u8", seed), ("u8", first_path), ("u4", stream)]
-        fields += [("i4", value) for value in (antithetic, *output.shape[::-1], scratch_rows)]
+        addresses = [ctypes.addressof(name), *(array.ctypes.data for pair in tables for array in pair)]
+        fields = [("u8", value) for value in (*addresses, first_path)]
+        fields += [("i4", value) for value in (*output.shape[::-1], scratch_rows)]
         fields += [("u8", workspace.ctypes.data), ("u8", output.ctypes.data)]
         kinds, values = zip(*fields, strict=True)
         block = np.array([values], np.dtype(",".join(kinds), align=True))
@@ -75,7 +75,9 @@ def test_the_avx512_lane_matches_numpy_on_any_processor(tmp_path):
 def test_the_thread_count_changes_no_bit(name):
     plan, kernels = plan_of(MODELS[name]), kernels_for("baseline")
     paths = 5 * CpuBackend(kernels, 1).block_paths(plan.program) + 10
-    first, *others = (estimate(plan, CpuBackend(kernels, count), Sampling(3, True), paths) for count in (1, 2, 7))
+    first, *others = (
+        Engine(plan, CpuBackend(kernels, count)).tally(Sampling(3, True), paths).moments for count in (1, 2, 7)
+    )
     for other in others:
         assert (first.mean.tobytes(), first.squares.tobytes()) == (other.mean.tobytes(), other.squares.tobytes())
 

@@ -12,7 +12,7 @@ from gpu_pricer.backends.base import UnavailableError
 from gpu_pricer.backends.cuda import CudaBackend, cuda_source
 from gpu_pricer.backends.numpy import NumpyBackend
 from gpu_pricer.montecarlo.draws import Sampling
-from gpu_pricer.montecarlo.engine import estimate
+from gpu_pricer.montecarlo.engine import Engine
 from gpu_pricer.selection import choose_backend, verified
 
 
@@ -51,7 +51,7 @@ def test_the_entry_points_match_numpy_through_the_launcher(host, model):
 @needs_compiler
 def test_payoffs_and_statistics_stay_on_the_device(host):
     plan, sampling = plan_of(HULL_WHITE), Sampling(1, True)
-    found, wanted = (estimate(plan, backend, sampling, 300) for backend in (host(), NumpyBackend()))
+    found, wanted = (Engine(plan, backend).tally(sampling, 300).moments for backend in (host(), NumpyBackend()))
     np.testing.assert_allclose([found.mean, found.path_variance], [wanted.mean, wanted.path_variance], rtol=1e-9)
 
 

@@ -2,10 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpu_pricer.arrays import DeviceArray, Floats, Namespace
+from gpu_pricer.exercise.policy import Policy, first_stops
 from gpu_pricer.montecarlo.draws import Sampling
 from gpu_pricer.montecarlo.moments import block_moments
 from gpu_pricer.montecarlo.plan import Program
@@ -13,6 +16,9 @@ from gpu_pricer.montecarlo.plan import Program
 # From the sampling, the first path and the number of paths to [row][path]. The array is the caller's until the
 # same thread calls again.
 Run = Callable[[Sampling, int, int], DeviceArray]
+
+# From observations and the first opportunity allowed to the one that each path takes.
+Stopper = Callable[[DeviceArray, int], DeviceArray]
 
 
 class UnavailableError(RuntimeError):
@@ -34,8 +40,20 @@ class Backend(ABC):
     def block_paths(self, program: Program) -> int:
         """An even number that depends on the program alone, as it decides the order of the sums."""
 
+    def to_device(self, array: NDArray[Any]) -> DeviceArray:
+        return array
+
+    def stopper(self, policy: Policy) -> Stopper:
+        tables = [self.to_device(table) for table in (policy.parties, policy.whitening, policy.coefficients)]
+        return lambda seen, first: first_stops(self.xp, policy, tables, seen, first)
+
     def to_host(self, array: DeviceArray) -> Floats:
         return np.asarray(array)
+
+    def count(self, values: DeviceArray, kinds: int) -> Floats:
+        """How many of the values are 0, how many 1, and so on."""
+        kind = self.to_device(np.arange(kinds))[:, None]
+        return self.to_host(self.xp.count_nonzero(values[None, :] == kind, axis=1))
 
     def moments(self, values: DeviceArray, antithetic: bool) -> Floats:
         return self.to_host(block_moments(self.xp, values, antithetic))

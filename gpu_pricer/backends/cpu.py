@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pricer.arrays import Floats
-from gpu_pricer.backends.base import Backend, Run, UnavailableError, power_of_two_within
+from gpu_pricer.arrays import Floats, Integers
+from gpu_pricer.backends.base import Backend, Run, Stopper, UnavailableError, power_of_two_within
 from gpu_pricer.backends.packing import pack
+from gpu_pricer.exercise.policy import Policy
 from gpu_pricer.montecarlo.draws import Sampling
 from gpu_pricer.montecarlo.plan import Program
 
@@ -39,7 +40,7 @@ class CpuBackend(Backend):
 
     def load(self, program: Program) -> Run:
         simulation, rows, memory = program.simulation, program.settlement.rows, threading.local()
-        tables = *pack(simulation.tables), *pack(program.settlement)
+        tables = simulation.kernel, pack(simulation.tables), pack(program.settlement)
 
         def run(sampling: Sampling, first_path: int, paths: int) -> Floats:
             # Fresh memory for each block would cost more in page faults than a light model does in arithmetic.
@@ -47,8 +48,9 @@ class CpuBackend(Backend):
                 memory.workspace = _aligned((simulation.scratch_rows + program.zeros + 1) * self.kernels.lanes)
                 memory.output = _aligned(rows * paths)
             output: Floats = memory.output[: rows * paths].reshape(rows, paths)
-            draws = sampling.seed, sampling.stream, sampling.antithetic, first_path
-            self.kernels.simulate(simulation.kernel, *tables, *draws, simulation.scratch_rows, memory.workspace, output)
+            if getattr(memory, "sampling", None) is not sampling:
+                memory.sampling, memory.draws = sampling, pack(sampling.tables())
+            self.kernels.simulate(*tables, memory.draws, first_path, simulation.scratch_rows, memory.workspace, output)
             return output
 
         return run
@@ -61,6 +63,19 @@ class CpuBackend(Backend):
         found = np.empty((len(values), 5))
         self.kernels.moments(values, antithetic, found)
         return found.T
+
+    def count(self, values: Integers, kinds: int) -> Floats:
+        return np.bincount(values, minlength=kinds).astype(float)
+
+    def stopper(self, policy: Policy) -> Stopper:
+        tables = pack(policy)
+
+        def stops(seen: Floats, first: int) -> Integers:
+            found = np.empty(seen.shape[1])
+            self.kernels.stop(tables, seen, first, found)
+            return found.astype(np.int64)
+
+        return stops
 
 
 def _aligned(size: int) -> Floats:

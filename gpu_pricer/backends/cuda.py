@@ -6,6 +6,7 @@ from importlib import resources
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpu_pricer.arrays import DeviceArray, Floats, Namespace
 from gpu_pricer.backends.base import Backend, Run, UnavailableError, power_of_two_within
@@ -65,7 +66,7 @@ class CudaBackend(Backend):
             # CuPy checks no argument, so each scalar is given its C type here.
             scratch, zeros = (cupy.empty((max(count, 1), paths)) for count in (simulation.scratch_rows, program.zeros))
             output, blocks, threads = cupy.empty((rows, paths)), -(-paths // THREADS_IN_A_BLOCK), (THREADS_IN_A_BLOCK,)
-            draws = np.uint64(sampling.seed), np.uint32(sampling.stream), np.int32(sampling.antithetic)
+            draws = [cupy.asarray(table) for table in pack(sampling.tables())]
             simulate(
                 (blocks,), threads, (*model_tables, *draws, np.uint64(first_path), np.int32(paths), scratch, zeros)
             )
@@ -88,6 +89,9 @@ class CudaBackend(Backend):
     def block_paths(self, program: Program) -> int:
         values = program.simulation.scratch_rows + program.zeros + 4 * program.settlement.rows
         return power_of_two_within(BLOCK_VALUES / values, THREADS_IN_A_BLOCK, 2**20)
+
+    def to_device(self, array: NDArray[Any]) -> DeviceArray:
+        return self.cupy.asarray(array)
 
     def to_host(self, array: DeviceArray) -> Floats:
         return np.asarray(self.cupy.asnumpy(array))

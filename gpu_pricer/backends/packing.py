@@ -1,5 +1,5 @@
-"""Lays a tables dataclass out for kernels/tables.h: one array of reals, and one of integers that starts with a
-directory of where each field begins."""
+"""Lays a tables dataclass, or a list, out for kernels/tables.h: one array of reals, and one of integers that starts
+with a directory of where each field begins."""
 
 import dataclasses
 from typing import Any
@@ -11,7 +11,10 @@ from gpu_pricer.arrays import Floats
 
 
 def pack(tables: Any) -> tuple[Floats, NDArray[np.int32]]:
-    fields = [np.ravel(getattr(tables, field.name)) for field in dataclasses.fields(tables)]
+    listed = (
+        tables if isinstance(tables, list) else [getattr(tables, field.name) for field in dataclasses.fields(tables)]
+    )
+    fields = [np.ravel(values) for values in listed]
     directory = np.zeros(len(fields), dtype=np.int32)
     reals: list[NDArray[Any]] = [np.zeros(1)]
     integers: list[NDArray[Any]] = [directory]

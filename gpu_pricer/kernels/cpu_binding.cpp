@@ -1,6 +1,7 @@
 // The Python module gpu_pricer._cpu. backends/cpu.py is its one caller.
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
+#include <nanobind/stl/pair.h>
 
 #include <cstdint>
 #include <stdexcept>
@@ -12,7 +13,7 @@ namespace nb = nanobind;
 template <class Scalar, int DIMENSIONS>
 using Array = nb::ndarray<Scalar, nb::ndim<DIMENSIONS>, nb::c_contig, nb::device::cpu>;
 using RealTable = Array<const double, 1>;
-using IntegerTable = Array<const int, 1>;
+using Tables = std::pair<RealTable, Array<const int, 1>>;
 
 namespace {
 
@@ -31,16 +32,22 @@ nb::list instruction_sets() {
   return found;
 }
 
-void simulate(const InstructionSet& kernels, const char* model, RealTable model_reals, IntegerTable model_integers,
-              RealTable settlement_reals, IntegerTable settlement_integers, std::uint64_t seed, unsigned stream,
-              bool antithetic, std::uint64_t first_path, int scratch_rows, Array<double, 1> workspace,
-              Array<double, 2> output) {
+PackedTables packed(const Tables& tables) { return {tables.first.data(), tables.second.data()}; }
+
+void simulate(const InstructionSet& kernels, const char* model, Tables model_tables, Tables settlement, Tables sampling,
+              std::uint64_t first_path, int scratch_rows, Array<double, 1> workspace, Array<double, 2> output) {
   require(reinterpret_cast<std::uintptr_t>(workspace.data()) % 64 == 0, "the workspace must be 64-byte aligned");
-  const Block block{model, {model_reals.data(), model_integers.data()},
-                    {settlement_reals.data(), settlement_integers.data()}, seed, first_path, stream, antithetic,
-                    int(output.shape(1)), int(output.shape(0)), scratch_rows, workspace.data(), output.data()};
+  const int rows = int(output.shape(0)), paths = int(output.shape(1));
+  const Block block{model, packed(model_tables), packed(settlement), packed(sampling), first_path,
+                    paths, rows, scratch_rows, workspace.data(), output.data()};
   nb::gil_scoped_release release;
   require(kernels.simulate(block), "no kernel has this name");
+}
+
+void stop(const InstructionSet& kernels, Tables policy, Array<const double, 2> seen, int first, Array<double, 1> stops) {
+  require(seen.shape(1) == stops.size(), "the output has the wrong shape");
+  nb::gil_scoped_release release;
+  kernels.stop(packed(policy), seen.data(), int(stops.size()), first, stops.data());
 }
 
 void moments(const InstructionSet& kernels, Array<const double, 2> values, bool antithetic, Array<double, 2> output) {
@@ -64,6 +71,7 @@ NB_MODULE(_cpu, module) {
       .def_ro("name", &InstructionSet::name)
       .def_ro("lanes", &InstructionSet::lanes)
       .def("simulate", &simulate)
+      .def("stop", &stop)
       .def("moments", &moments)
       .def("evaluate", &evaluate);
   module.def("instruction_sets", &instruction_sets, "The instruction sets that this processor runs, best first.");

@@ -12,6 +12,7 @@ namespace {
 #include "lane_simd.h"
 #include "models.h"
 #include "settle.h"
+#include "stop.h"
 
 LANE_FUNCTION int fewer(int a, int b) { return a < b ? a : b; }
 
@@ -25,22 +26,30 @@ LANE_FUNCTION void store(const Reals& value, double* to, int count) {
 }
 
 LANE_FUNCTION Reals load(const double* from, int count, double padding) {
-  Reals value = padding;
-  memcpy(value.part, from, fewer(count, LANES) * sizeof(double));
+  if (count < LANES) {
+    Reals padded = padding;
+    memcpy(padded.part, from, count * sizeof(double));
+    return padded;
+  }
+  Reals value;
+  EACH_VECTOR memcpy(&value.part[v], from + v * VECTOR_WIDTH, sizeof(RealVector));
   return value;
 }
+
+LANE_FUNCTION TableReader reader(const PackedTables& tables) { return {tables.reals, tables.integers}; }
 
 // Both stages run on one lane of paths at a time, so the zeros are settled while they are still in the cache.
 template <class Model>
 __attribute__((noinline)) void simulate_model(const Block& block) {
   const Rows<Reals> scratch{reinterpret_cast<Reals*>(block.workspace)}, zeros = scratch.from(block.scratch_rows);
-  const Settlement settlement{TableReader(block.settlement_tables.reals, block.settlement_tables.integers)};
+  const Settlement settlement{reader(block.settlement_tables)};
+  const Sampling sampling(reader(block.sampling_tables));
   Words lane_number = 0;
   for (int i = 0; i < LANES; ++i) lane_number.part[i / VECTOR_WIDTH][i % VECTOR_WIDTH] = i;
 
   for (int path = 0; path < block.paths; path += LANES) {
-    Draws<Reals> draws(Sampling{block.seed, block.stream, block.antithetic}, lane_number + (block.first_path + path));
-    Model::simulate(TableReader(block.model_tables.reals, block.model_tables.integers), draws, scratch, zeros);
+    Draws<Reals> draws(sampling, lane_number + sampling.number(block.first_path + path));
+    Model::simulate(reader(block.model_tables), draws, scratch, zeros);
     for (int row = 0; row < block.rows; ++row)
       store(settlement.row(row, zeros), block.output + (long long)row * block.paths + path, block.paths - path);
   }
@@ -93,6 +102,14 @@ void moments(const double* values, int paths, bool antithetic, double* result) {
   antithetic ? unit_moments<2>(values, paths / 2, result) : unit_moments<1>(values, paths, result);
 }
 
+void stop(PackedTables tables, const double* seen, int paths, int first, double* stops) {
+  const Policy policy(reader(tables));
+  for (int path = 0; path < paths; path += LANES) {
+    const auto row = [&](int index) LANE_LAMBDA { return load(seen + (long long)index * paths + path, paths - path, 1); };
+    store(policy.stop<Reals>(row, first), stops + path, paths - path);
+  }
+}
+
 // Lets tests measure the accuracy of the very functions that the kernels use.
 bool evaluate(const char* function, const double* input, int count, double* output) {
   for (int i = 0; i < count; i += LANES) {
@@ -111,6 +128,7 @@ bool evaluate(const char* function, const double* input, int count, double* outp
 }  // namespace
 
 #define QUOTED(name) #name
-#define DEFINE_KERNELS(name) const InstructionSet name##_kernels{QUOTED(name), LANES, simulate, moments, evaluate};
+#define DEFINE_KERNELS(name) \
+  const InstructionSet name##_kernels{QUOTED(name), LANES, simulate, moments, stop, evaluate};
 #define DEFINE_KERNELS_OF(name) DEFINE_KERNELS(name)
 DEFINE_KERNELS_OF(INSTRUCTION_SET)

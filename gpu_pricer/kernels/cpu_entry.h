@@ -8,10 +8,9 @@ struct PackedTables {
 
 struct Block {
   const char* model;
-  PackedTables model_tables, settlement_tables;
-  unsigned long long seed, first_path;
-  unsigned stream;
-  int antithetic, paths, rows, scratch_rows;
+  PackedTables model_tables, settlement_tables, sampling_tables;
+  unsigned long long first_path;
+  int paths, rows, scratch_rows;
   double* workspace;  // 64-byte aligned: the scratch rows and then the zeros, `lanes` doubles a row
   double* output;     // [row][path]
 };
@@ -23,6 +22,7 @@ struct InstructionSet {
   int lanes;
   bool (*simulate)(const Block&);
   void (*moments)(const double* values, int paths, bool antithetic, double* moments);
+  void (*stop)(PackedTables policy, const double* seen, int paths, int first, double* stops);
   bool (*evaluate)(const char* function, const double* input, int count, double* output);
 };
 

@@ -1,11 +1,28 @@
 // Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011). montecarlo/draws.py states the same in NumPy.
 #pragma once
 #include "functions.h"
+#include "tables.h"
 
+// The fields of Sampling in montecarlo/draws.py, as backends/packing.py lays them out.
 struct Sampling {
   Word seed;
-  unsigned stream;
-  int antithetic;
+  unsigned stream, trunk_stream, trunk_draws;
+  int antithetic, branch_bits;
+  const int* trunks;
+
+  LANE_FUNCTION explicit Sampling(TableReader in) {
+    const int* halves = in.integers();
+    seed = Word(unsigned(halves[0])) | Word(unsigned(halves[1])) << 32;
+    antithetic = in.integer(), stream = in.integer();
+    branch_bits = in.integer(), trunk_stream = in.integer(), trunk_draws = in.integer();
+    trunks = in.integers();
+  }
+
+  // Branches are numbered by their trunk, so that leaving one trunk out changes no other's.
+  LANE_FUNCTION Word number(Word path) const {
+    if (!branch_bits) return path;
+    return Word(trunks[path >> branch_bits]) << branch_bits | (path & ((Word(1) << branch_bits) - 1));
+  }
 };
 
 // Each 32-bit word sits in the low half of a 64-bit lane; the high half is ignored.
@@ -31,16 +48,19 @@ class Draws {
   using Lane = WordsOf<Real>;
 
  public:
-  LANE_FUNCTION Draws(const Sampling& sampling, const Lane& path)
-      : seed(sampling.seed),
-        stream(sampling.stream),
-        source(path >> sampling.antithetic),
-        mirror(Word(0) - (path & Word(sampling.antithetic))) {}
+  LANE_FUNCTION Draws(const Sampling& sampling, const Lane& path) : sampling(sampling), path(path) {
+    stream = sampling.trunk_stream, source = path >> sampling.branch_bits, mirror = Word(0);
+    until_branch = sampling.trunk_draws;
+  }
 
   LANE_FUNCTION Real uniform() {
+    if (until_branch-- == 0) {
+      stream = sampling.stream, drawn = 0;
+      source = path >> sampling.antithetic, mirror = Word(0) - (path & Word(sampling.antithetic));
+    }
     if (drawn % 4 == 0) {
       words[0] = Word(drawn / 4), words[1] = source, words[2] = source >> 32, words[3] = Word(stream);
-      philox(words, seed);
+      philox(words, sampling.seed);
     } else {
       // Shifting, where indexing would put the words into a GPU's local memory.
       words[0] = words[1], words[1] = words[2], words[2] = words[3];
@@ -54,7 +74,7 @@ class Draws {
   LANE_FUNCTION Real normal() { return lane_normal_quantile(uniform()); }
 
  private:
-  Word seed;
-  unsigned stream, drawn = 0;
-  Lane source, mirror, words[4] = {0, 0, 0, 0};
+  const Sampling& sampling;
+  unsigned stream, until_branch, drawn = 0;
+  Lane path, source, mirror, words[4] = {0, 0, 0, 0};
 };

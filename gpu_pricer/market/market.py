@@ -1,12 +1,13 @@
 """The market of a request, and the same market resolved to curves that trades can use."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from gpu_pricer.arrays import Floats
 from gpu_pricer.errors import InputError, Location, located, quoted
 from gpu_pricer.market.bootstrap import ParCurve
 from gpu_pricer.market.clock import Clock
@@ -96,8 +97,10 @@ class Market(Terms):
 class MarketView:
     """What the trades of one request see: its clock, today's curves and the past fixings."""
 
-    def __init__(self, terms: Market, discounting: Curve) -> None:
+    def __init__(self, terms: Market, discounting: Curve, american_dates: Callable[[float], Floats]) -> None:
         self.terms = terms
+        self.american_dates = american_dates
+        """From an expiry to the dates that stand in for exercise at any time up to it."""
         self.clock = Clock(terms.valuation_date)
         self.discounting = discounting
         self.fixings = Fixings(self.clock, terms.fixings)

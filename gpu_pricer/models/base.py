@@ -4,12 +4,13 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any
 
-from gpu_pricer.arrays import Floats
+from gpu_pricer.arrays import INSTANT, Floats, Integers
 from gpu_pricer.claims import Claims, Zeros
 from gpu_pricer.errors import MarketError
 from gpu_pricer.market.clock import Clock
 from gpu_pricer.market.interpolation import Curve
 from gpu_pricer.market.schedules import Periods
+from gpu_pricer.models.diffusion import Diffusion
 from gpu_pricer.montecarlo.draws import Draws
 from gpu_pricer.terms import Terms
 
@@ -29,8 +30,14 @@ class Simulation:
     steps: int
     work: float
     """Of one path, in the units of limits.WORK."""
+    draw_times: Floats
+    draw_counts: Integers
+    """How many draws a path takes on its way to each of the draw_times from the one before."""
     scratch_rows: int = 0
     warnings: list[str] = field(default_factory=list)
+
+    def draws_until(self, time: float) -> int:
+        return int(self.draw_counts[self.draw_times < time + INSTANT].sum())
 
 
 @dataclass(frozen=True)
@@ -59,6 +66,14 @@ class Model(ABC):
 
         The options are netted, expire after today, and have weights of both signs.
         """
+
+    @property
+    def has_one_state(self) -> bool:
+        return self.diffusion() is not None
+
+    def diffusion(self) -> Diffusion | None:
+        """The model as the grid methods need it, if it has one state."""
+        return None
 
     def warnings(self) -> list[str]:
         return []

@@ -6,6 +6,7 @@ the integral of r that the rate's surprise explains. What it leaves unexplained 
 """
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -17,6 +18,7 @@ from gpu_pricer.claims import Claims, Zeros
 from gpu_pricer.market.interpolation import Curve
 from gpu_pricer.models.base import Model, ModelTerms, Setting, Simulation, Tables
 from gpu_pricer.models.decay import duration
+from gpu_pricer.models.diffusion import Diffusion, Law
 from gpu_pricer.models.one_factor import positive_part_means
 from gpu_pricer.montecarlo.draws import Draws
 from gpu_pricer.terms import LognormalVolatility, NonNegativeRate, Speed
@@ -42,6 +44,22 @@ class Cir(ModelTerms):
         x = span * self.volatility**2 / total
         log_ratio = np.where(x > 0, -np.log1p(-x) / np.where(x > 0, x, 1.0), 1.0)
         return 2 * self.mean_reversion * self.long_term_mean / total * (span * log_ratio - terms), span / (1 - x)
+
+    def forward_law(
+        self, rates: Floats | float, times: Floats, slopes: Floats | float = 0
+    ) -> tuple[Floats, float, Floats]:
+        """The scale, degrees and noncentrality of the rate's chi-square law after these times.
+
+        It is the law under the forward measure of a zero that then has this slope B.
+        """
+        variance, span, decay = max(self.volatility**2, 1e-40), duration(self.gamma, times), np.exp(-self.gamma * times)
+        divisor = 2 * decay + span * (self.mean_reversion + self.gamma + variance * slopes)
+        scales = variance * span / (2 * divisor)
+        return (
+            scales,
+            4 * self.mean_reversion * self.long_term_mean / variance,
+            4 * rates * decay / (divisor**2 * scales),
+        )
 
     def initial_curve(self, market_curve: Curve | None) -> Curve:
         def log_discount(times: Floats) -> Floats:
@@ -125,7 +143,11 @@ class CirModel(Model):
         deflator = *self.terms.bond_coefficients(length), span / (1 + decay), variance * span**2 * length / 24
         bonds = self.terms.bond_coefficients(zeros.maturities - zeros.times)
         tables = CirTables(self.terms.r0, len(times), steps, *moments, *deflator, first_zero, *bonds)
-        return Simulation("cir", tables, int(steps.sum()), work=150 * (steps.sum() + len(times)) + 20 * len(zeros))
+        work = 150 * (steps.sum() + len(times)) + 20 * len(zeros)
+        return Simulation("cir", tables, int(steps.sum()), work, times, steps + 1)
+
+    def diffusion(self) -> Diffusion:
+        return CirDiffusion(self.terms)
 
     def option_values(self, options: Claims) -> Floats:
         values = np.full(len(options), np.nan)
@@ -138,12 +160,7 @@ class CirModel(Model):
         """Under each zero's forward measure, the rate at expiry is a scaled noncentral chi-square."""
         terms, times = self.terms, options.times[options.owners]
         intercepts, slopes = terms.bond_coefficients(options.maturities - times)
-        variance, span = max(terms.volatility**2, 1e-40), duration(terms.gamma, times)
-        decay = np.exp(-terms.gamma * times)
-        divisor = 2 * decay + span * (terms.mean_reversion + terms.gamma + variance * slopes)
-        scales = variance * span / (2 * divisor)
-        degrees = 4 * terms.mean_reversion * terms.long_term_mean / variance
-        noncentralities = 4 * terms.r0 * decay / (divisor**2 * scales)
+        scales, degrees, noncentralities = terms.forward_law(terms.r0, times, slopes)
 
         means = scales * (degrees + noncentralities)
         spreads = 12 * scales * np.sqrt(2 * degrees + 4 * noncentralities) + 100 * scales
@@ -157,6 +174,48 @@ class CirModel(Model):
             (np.maximum(reach[0], 0), reach[1]),
             lambda chosen, rate: chi_square_below(rate / scales[chosen], degrees, noncentralities[chosen]),
         )
+
+
+class CirDiffusion(Diffusion):
+    is_gaussian = False
+
+    def __init__(self, terms: Cir) -> None:
+        self.terms, self.initial_state, self.changes = terms, terms.r0, np.empty(0)
+
+    def log_bonds(self, time: float, maturities: Floats) -> tuple[Floats, Floats]:
+        return self.terms.bond_coefficients(maturities - time)
+
+    def mesh(self, first_time: float, last_time: float, horizon: float, nodes: int) -> Floats:
+        """In the root of the rate, whose volatility is constant."""
+        scales, degrees, noncentralities = self.terms.forward_law(
+            self.terms.r0, np.geomspace(first_time / 100, last_time, 30)
+        )
+        roots, reaches = np.sqrt(scales * (degrees + noncentralities)), 6 * np.sqrt(scales) + 1e-6
+        start = math.sqrt(self.terms.r0)
+        low, high = max(0.0, min(start - 1e-6, (roots - reaches).min())), (roots + reaches).max()
+        core = max(2 * self.terms.volatility * math.sqrt(first_time), np.ptp(roots), (high - low) / 100)
+        ends = np.arcsinh((np.array([low, high]) - start) / core)
+        return np.maximum(start + core * np.sinh(np.linspace(ends[0], ends[1], nodes)), 0) ** 2
+
+    def drift_and_variance(self, time: float, states: Floats) -> tuple[Floats, Floats]:
+        return self.terms.mean_reversion * (self.terms.long_term_mean - states), self.terms.volatility**2 * states
+
+    def deterministic_discount(self, start: float, end: float) -> float:
+        return 1.0
+
+    def law_key(self, start: float, end: float) -> Hashable:
+        return round(end - start, 9)
+
+    def law(self, start: float, end: float, states: Floats, points: Floats) -> Law:
+        scale, degrees, noncentralities = self.terms.forward_law(states, np.array(end - start))
+        means, variances = scale * (degrees + noncentralities), scale**2 * (2 * degrees + 4 * noncentralities)
+        gaps = points[None] - means[:, None]
+        shortfalls = np.maximum(gaps, 0)
+        rows, columns = np.nonzero(np.abs(np.sqrt(points)[None] - np.sqrt(means)[:, None]) < 8 * np.sqrt(scale))
+        x, centres = points[columns] / scale, noncentralities[rows]
+        below = [chi_square_below(x, degrees + extra, centres) for extra in (0, 2, 4)]
+        shortfalls[rows, columns] = scale * (x * below[0] - degrees * below[1] - centres * below[2])
+        return Law(means, variances, shortfalls)
 
 
 def chi_square_below(x: Floats, degrees: float, noncentralities: Floats) -> Floats:

@@ -4,8 +4,10 @@ With I the integral of x, a deflated zero is Z(t, T) = P(0, T) exp(-Y - Var(Y) /
 The curve is thus fitted without being differentiated, and the pair (x, I) is sampled exactly.
 """
 
+import math
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -13,11 +15,12 @@ from scipy.special import ndtr
 from gpu_pricer.arrays import INSTANT, Floats, Integers, offsets
 from gpu_pricer.claims import Claims, Zeros
 from gpu_pricer.errors import MarketError
-from gpu_pricer.formulas import black
+from gpu_pricer.formulas import bachelier, black
 from gpu_pricer.market.interpolation import Curve
 from gpu_pricer.market.steps import StepFunction
 from gpu_pricer.models.base import Model, Simulation, Tables
 from gpu_pricer.models.decay import duration, squared_duration_integral
+from gpu_pricer.models.diffusion import Diffusion, Law
 from gpu_pricer.models.one_factor import positive_part_means
 from gpu_pricer.montecarlo.draws import Draws
 
@@ -105,7 +108,12 @@ class GaussianModel(Model):
         intercept = self.curve.log_discount(zeros.maturities) - variance / 2
         noise = state_noise, shared_noise, own_noise
         tables = GaussianTables(len(times), step.decay, step.duration, *noise, first_zero, intercept, slope)
-        return Simulation("gaussian", tables, len(times), work=150 * len(times) + 20 * len(zeros))
+        return Simulation(
+            "gaussian", tables, len(times), 150 * len(times) + 20 * len(zeros), times, np.full(len(times), 2)
+        )
+
+    def diffusion(self) -> Diffusion:
+        return GaussianDiffusion(self)
 
     def option_values(self, options: Claims) -> Floats:
         values, first_terms = np.full(len(options), np.nan), offsets(options.sizes)[:-1]
@@ -144,6 +152,63 @@ class GaussianModel(Model):
         return positive_part_means(
             options, np.exp(logs), logs - slopes**2 / 2, slopes, reach, lambda terms, z: ndtr(z + slopes[terms])
         )
+
+
+class GaussianDiffusion(Diffusion):
+    initial_state, is_gaussian = 0.0, True
+
+    def __init__(self, model: GaussianModel) -> None:
+        self.model, self.changes = model, np.union1d(model.speed.changes, model.volatility.changes)
+        self._known: dict[tuple[float, float], Transition] = {}
+
+    def prepare(self, times: Floats) -> None:
+        starts, ends = np.concatenate([0 * times, times[:-1]]), np.concatenate([times, times[1:]])
+        found = np.array(self.model.transition(starts, ends)).T.tolist()
+        self._known.update(
+            zip(zip(starts.tolist(), ends.tolist(), strict=True), map(Transition._make, found), strict=True)
+        )
+
+    def _transition(self, start: float, end: float) -> Any:
+        if (start, end) not in self._known:
+            self.prepare(np.array([start, end]))
+        return self._known[start, end]
+
+    def log_bonds(self, time: float, maturities: Floats) -> tuple[Floats, Floats]:
+        slopes, so_far = self.model.bond_slopes(np.full(len(maturities), time), maturities), self._transition(0.0, time)
+        convexity = slopes * (so_far.covariance + slopes * so_far.state_variance / 2)
+        _require_in_range(convexity)
+        logs = self.model.curve.log_discount(np.append(maturities, time))
+        return logs[:-1] - logs[-1] - convexity, slopes
+
+    def mesh(self, first_time: float, last_time: float, horizon: float, nodes: int) -> Floats:
+        times = np.linspace(first_time, last_time, 9)
+        spread = self.model.transition(0 * times, times)
+        deviations = np.sqrt(spread.state_variance) + 1e-9
+        # A long zero's forward measure moves the state down by its covariance with the deflator.
+        moves = spread.covariance + self.model.bond_slopes(times, np.full(9, horizon)) * spread.state_variance
+        reach = (6 * deviations + moves).max()
+        core = 2 * max(deviations[0], reach / 200)
+        return core * np.sinh(np.linspace(-1, 1, nodes) * np.arcsinh(reach / core))
+
+    def drift_and_variance(self, time: float, states: Floats) -> tuple[Floats, Floats]:
+        return -self.model.speed(time) * states, np.full(len(states), self.model.volatility(time) ** 2)
+
+    def deterministic_discount(self, start: float, end: float) -> float:
+        before, after = self.model.curve.log_discount([start, end])
+        variance = self._transition(0.0, end).integral_variance - self._transition(0.0, start).integral_variance
+        return math.exp(after - before - variance / 2)
+
+    def law_key(self, start: float, end: float) -> Hashable:
+        return tuple(float(f"{value:.8e}") for value in self._transition(start, end))
+
+    def law(self, start: float, end: float, states: Floats, points: Floats) -> Law:
+        step = self._transition(start, end)
+        means, variances = step.decay * states - step.covariance, np.full(len(states), step.state_variance)
+        return Law(means, variances, bachelier(points[None], means[:, None], np.sqrt(step.state_variance))[0])
+
+    def step_moments(self, start: float, end: float) -> tuple[float, float, float]:
+        step = self._transition(start, end)
+        return step.decay, step.state_variance, step.integral_variance
 
 
 def _require_in_range(variances: Floats) -> None:

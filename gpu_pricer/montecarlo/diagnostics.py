@@ -53,6 +53,6 @@ def path_warnings(plan: Plan, moments: Moments, curve: Curve, contracts: Sequenc
 
 def _has_live_option(contract: Contract) -> bool:
     return any(
-        np.any((flows.claims.optional | bool(flows.payoff)) & (flows.claims.times > INSTANT))
+        np.any((flows.claims.optional | bool(flows.payoff or flows.rights)) & (flows.claims.times > INSTANT))
         for flows in contract.flows
     )

@@ -10,9 +10,10 @@ from gpu_pricer import limits
 from gpu_pricer.arrays import Floats, Integers
 from gpu_pricer.claims import Claims
 from gpu_pricer.errors import InputError
+from gpu_pricer.exercise.observations import GAIN, feature_count, observations
 from gpu_pricer.models.base import Model, Simulation
 from gpu_pricer.montecarlo.settlement import SettlementTables, compile_settlement, observe
-from gpu_pricer.products.contract import Contract, Payoff
+from gpu_pricer.products.contract import Contract, Payoff, Rights
 
 WITNESSES = 4
 
@@ -50,8 +51,19 @@ class ArrayPayoff:
 
 
 @dataclass(frozen=True)
+class EarlyExercise:
+    trade: int
+    rights: Rights
+    seen: slice
+    payments: slice
+    outputs: list[int]
+    foresight_row: int
+    """Where the trade's value with perfect foresight goes."""
+
+
+@dataclass(frozen=True)
 class Plan:
-    """The rows are: the trades, their total, the witnesses, the cash flows if asked for, and the payoffs' inputs."""
+    """The rows are: the trades, their total, the witnesses, any cash flows and foresights, and then the inputs."""
 
     program: Program
     trades: int
@@ -59,6 +71,7 @@ class Plan:
     """A witness is a zero of the book; its known mean tests the paths."""
     cash_flows: slice
     payoffs: list[ArrayPayoff]
+    exercises: list[EarlyExercise]
 
     @property
     def witnesses(self) -> slice:
@@ -66,32 +79,45 @@ class Plan:
 
     @property
     def estimated_rows(self) -> int:
-        return int(self.cash_flows.stop)
+        return int(self.cash_flows.stop) + len(self.exercises)
 
 
 def make_plan(contracts: Sequence[Contract], model: Model, steps_per_year: int | None, by_cash_flow: bool) -> Plan:
     legs = [(trade, flows) for trade, contract in enumerate(contracts) for flows in contract.flows]
     witnesses = _witnesses(Claims.joined([flows.claims for _, flows in legs]))
     first_flow = flow_row = len(contracts) + 1 + len(witnesses)
-    last_flow = input_row = first_flow + by_cash_flow * sum(len(flows.payments) for _, flows in legs)
+    last_flow = first_flow + by_cash_flow * sum(len(flows.payments) for _, flows in legs)
+    input_row = last_flow + sum(contract.rights is not None for contract in contracts)
+    parts: list[tuple[Claims, Integers]] = [(witnesses, np.arange(len(contracts) + 1, first_flow))]
 
-    parts, payoffs = [(witnesses, np.arange(len(contracts) + 1, first_flow))], []
+    def add_inputs(claims: Claims, places: Integers | None = None) -> slice:
+        nonlocal input_row
+        places = np.arange(len(claims)) if places is None else places
+        parts.append((claims, input_row + places))
+        input_row += int(places[-1]) + 1
+        return slice(input_row - int(places[-1]) - 1, input_row)
+
+    payoffs: list[ArrayPayoff] = []
+    exercises: list[EarlyExercise] = []
     for trade, flows in legs:
-        count = len(flows.claims)
+        outputs = [trade, flow_row] if by_cash_flow else [trade]
         if flows.payoff:
-            parts.append((flows.claims, input_row + np.arange(count)))
-            outputs = [trade, flow_row] if by_cash_flow else [trade]
-            payoffs.append(ArrayPayoff(flows.payoff, slice(input_row, input_row + count), outputs))
-            input_row += count
+            payoffs.append(ArrayPayoff(flows.payoff, add_inputs(flows.claims), outputs))
+        elif rights := flows.rights:
+            seen = add_inputs(observations(rights, feature_count(model.has_one_state)))
+            paid = slice(seen.start + GAIN * len(rights), seen.start + (GAIN + 1) * len(rights))
+            if rights.payments:
+                paid = add_inputs(rights.payments, np.repeat(np.arange(len(rights)), np.diff(rights.first_payments)))
+            exercises.append(EarlyExercise(trade, rights, seen, paid, outputs, last_flow + len(exercises)))
         else:
-            parts.append((flows.claims, np.full(count, trade)))
+            parts.append((flows.claims, np.full(len(flows.claims), trade)))
             if by_cash_flow:
-                parts.append((flows.claims, flow_row + np.arange(count)))
+                parts.append((flows.claims, flow_row + np.arange(len(flows.claims))))
         flow_row += len(flows.payments)
 
     claims, claim_rows = Claims.joined([part for part, _ in parts]), np.concatenate([rows for _, rows in parts])
     program = compile_program(model, claims, claim_rows, input_row, steps_per_year)
-    return Plan(program, len(contracts), witnesses.maturities, slice(first_flow, last_flow), payoffs)
+    return Plan(program, len(contracts), witnesses.maturities, slice(first_flow, last_flow), payoffs, exercises)
 
 
 def _witnesses(claims: Claims) -> Claims:

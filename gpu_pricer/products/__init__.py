@@ -8,11 +8,21 @@ from gpu_pricer.products.bond_options import BondOption
 from gpu_pricer.products.bonds import Bond, FloatingRateNote, ZeroBond
 from gpu_pricer.products.caps import CapOrFloor, Collar
 from gpu_pricer.products.swaps import BasisSwap, Fra, Swap
-from gpu_pricer.products.swaptions import Swaption
+from gpu_pricer.products.swaptions import CancellableSwap, Swaption
 from gpu_pricer.terms import by_type
 
 AnyTrade = Annotated[
-    ZeroBond | Bond | FloatingRateNote | BondOption | Swap | BasisSwap | Fra | CapOrFloor | Collar | Swaption,
+    ZeroBond
+    | Bond
+    | FloatingRateNote
+    | BondOption
+    | Swap
+    | BasisSwap
+    | Fra
+    | CapOrFloor
+    | Collar
+    | Swaption
+    | CancellableSwap,
     Field(discriminator="type"),
     by_type(),
 ]

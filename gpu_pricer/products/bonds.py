@@ -1,10 +1,13 @@
 """Zero-coupon, fixed-rate and floating-rate bonds."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from functools import cached_property
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
+from gpu_pricer import limits
 from gpu_pricer.arrays import INSTANT, Floats
 from gpu_pricer.claims import Claims
 from gpu_pricer.errors import InputError
@@ -13,9 +16,11 @@ from gpu_pricer.market.calendars import ICMA, Calendar, DayCount, Roll
 from gpu_pricer.market.market import MarketView
 from gpu_pricer.market.schedules import DateConventions, Periods, Span
 from gpu_pricer.market.times import Frequency, Time, TimeValue
-from gpu_pricer.products.contract import Contract, Flows
+from gpu_pricer.products.contract import HOLDER, ISSUER, Contract, Flows
 from gpu_pricer.products.floating import FloatingLeg, FloatingRate, fixed_coupons, to_come, usual_frequency
+from gpu_pricer.products.rights import Opportunity, before_notice, exercise_flows, require_few_enough
 from gpu_pricer.products.trade import Notional, Notionals, Rates, Trade, per_period
+from gpu_pricer.terms import FractionOfFace, Terms
 
 
 def _repayments(payments: Floats, notionals: Floats) -> Flows:
@@ -66,6 +71,13 @@ class BondSchedule:
             return [principal]
         return [fixed_coupons("coupon", self.periods, sign * self.notionals, self.rates), principal]
 
+    @cached_property
+    def _payments(self) -> Claims:
+        return Claims.joined([flows.claims for flows in self.flows()])
+
+    def payments_after(self, time: float) -> Claims:
+        return self._payments.select(self._payments.times > time + INSTANT)
+
     def accrued(self, time: float) -> float:
         """The interest earned by this time on the coupons that are paid after it."""
         shares = self.span.accrued_share(self.periods, self.terms.frequency, self.terms.day_count or ICMA, time)
@@ -103,13 +115,52 @@ class BondTerms(DateConventions):
         return BondSchedule(self, span, periods, notionals, per_period(self.coupon, "coupon", clock, periods, listed))
 
 
+class Redemption(Terms):
+    time: Time
+    price: FractionOfFace
+    """Clean: the accrued interest is paid as well."""
+
+
+Redemptions = Annotated[list[Redemption], Field(max_length=limits.EXERCISE_DATES)]
+
+
 class Bond(Trade, BondTerms):
     type: Literal["bond"]
     notional: Notionals = 1.0
+    calls: Redemptions = []  # noqa: RUF012
+    """When the issuer may redeem the bond. A coupon due then is paid in any case."""
+    puts: Redemptions = []  # noqa: RUF012
+    """When the holder may."""
+    notice: Time | None = None
+    """The time between a decision to redeem and its payment."""
 
     def resolve(self, market: MarketView) -> Contract:
         bond = self.schedule(market, self.notional)
-        return Contract(bond.flows(self.sign), {"accrued": self.sign * bond.accrued(0.0)})
+        flows = bond.flows(self.sign)
+        if (self.calls or self.puts) and len(bond.periods):
+            flows += exercise_flows(self._opportunities(market, bond), self.sign, bond.periods.payments[-1])
+        return Contract(flows, {"accrued": self.sign * bond.accrued(0.0)})
+
+    def _opportunities(self, market: MarketView, bond: BondSchedule) -> list[Opportunity]:
+        require_few_enough(len(self.calls) + len(self.puts), len(bond.periods), "calls" if self.calls else "puts")
+        clock, chances = market.clock, []
+        call_prices: dict[float, float] = {}
+        for field, party in (("calls", ISSUER), ("puts", HOLDER)):
+            for place, redemption in enumerate(getattr(self, field)):
+                time = clock.time(redemption.time, field, place, "time")
+                if time > max(bond.periods.ends[-1], bond.periods.payments[-1]) + INSTANT:
+                    raise InputError("this is after the bond matures; leave it out", field, place, "time")
+                if party == ISSUER:
+                    call_prices[time] = min(redemption.price, call_prices.get(time, np.inf))
+                elif redemption.price > call_prices.get(time, np.inf):
+                    raise InputError("this is above the call price of the same date; lower it", field, place, "price")
+                if -INSTANT < time < bond.periods.ends[-1] - INSTANT:
+                    paid = _payment_time(market, redemption.time, self.calendar, self.roll)
+                    amount = redemption.price * bond.outstanding(time) + bond.accrued(time)
+                    decided = min(paid, float(before_notice(np.array([time]), self.notice, clock)[0]))
+                    repayment = Claims.payments(np.array([paid]), np.array([amount]))
+                    chances.append(Opportunity(decided, party, paid, repayment, bond.payments_after(time)))
+        return chances
 
 
 class FloatingRateNote(Trade, DateConventions, FloatingRate):

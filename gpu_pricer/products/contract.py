@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from gpu_pricer.arrays import DeviceArray, Floats, Namespace
+from gpu_pricer.arrays import DeviceArray, Floats, Integers, Namespace
 from gpu_pricer.claims import Claims
 from gpu_pricer.market.schedules import Periods
 
@@ -11,9 +11,41 @@ from gpu_pricer.market.schedules import Periods
 Payoff = Callable[[Namespace, DeviceArray], DeviceArray]
 
 
+HOLDER, ISSUER = 1, -1
+
+
+@dataclass(frozen=True)
+class Rights:
+    """Opportunities to exercise, in order, of which one at most is taken.
+
+    Taking opportunity i adds gains[i] to the trade's value for its holder, who wants it high; the issuer wants it low.
+    """
+
+    parties: Integers
+    gains: Claims
+    payments: Claims | None
+    """What is really paid, where that is known only later than the gain; first_payments tells whose each is."""
+    first_payments: Integers
+    lives: Floats
+    """When the trade ends after each exercise, and last when it ends with none."""
+    scale: float
+    is_continuous: bool
+    """Whether the dates stand in for a right to exercise at any time."""
+
+    def __len__(self) -> int:
+        return len(self.parties)
+
+    @property
+    def is_game(self) -> bool:
+        return bool(self.parties.min() < self.parties.max())
+
+
 @dataclass(frozen=True)
 class Flows:
-    """The cash flows of one leg, a claim each. With a `payoff`, there is one flow and the claims are its inputs."""
+    """The cash flows of one leg, a claim each.
+
+    With a `payoff` there is one flow, and the claims are its inputs. With `rights` too, and the claims are the gains.
+    """
 
     leg: str
     claims: Claims
@@ -23,6 +55,7 @@ class Flows:
     rates: Floats | None = None
     floats: bool = False
     payoff: Payoff | None = None
+    rights: Rights | None = None
 
 
 @dataclass(frozen=True)
@@ -39,11 +72,16 @@ class OptionStrip:
 @dataclass(frozen=True)
 class Contract:
     flows: list[Flows] = field(default_factory=list)
+    """Any rights come last."""
     figures: dict[str, float] = field(default_factory=dict)
     """Result fields that need no model, such as par_rate."""
     strip: OptionStrip | None = None
     rate_periods: list[Periods] = field(default_factory=list)
     """The periods of the floating rates that the trade depends on."""
+
+    @property
+    def rights(self) -> Rights | None:
+        return self.flows[-1].rights if self.flows else None
 
     @property
     def is_expired(self) -> bool:

@@ -1,45 +1,141 @@
-"""European swaptions, settled physically or in cash."""
+"""Options on swaps: European and Bermudan swaptions, and cancellable swaps."""
 
 from functools import partial
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
+from pydantic import model_validator
 
-from gpu_pricer.arrays import INSTANT, DeviceArray, Namespace
+from gpu_pricer.arrays import INSTANT, DeviceArray, Flags, Floats, Namespace
 from gpu_pricer.claims import Claims
 from gpu_pricer.errors import InputError
+from gpu_pricer.market import calendars
 from gpu_pricer.market.market import MarketView
 from gpu_pricer.market.schedules import Periods
 from gpu_pricer.market.times import Time
-from gpu_pricer.products.contract import Contract, Flows, OptionStrip
+from gpu_pricer.products.contract import HOLDER, ISSUER, Contract, Flows, OptionStrip
+from gpu_pricer.products.floating import to_come
+from gpu_pricer.products.rights import ExerciseTimes, Opportunity, before_notice, exercise_flows, require_few_enough
 from gpu_pricer.products.swaps import SwapLegs, SwapTerms
 from gpu_pricer.products.trade import Strikes
 from gpu_pricer.terms import AnyCase
 
 
-class Swaption(SwapTerms):
+class SwapOptionTerms(SwapTerms):
+    exercise_times: ExerciseTimes | None = None
+    """Each concerns the periods that start on or after it. The starts of the fixed periods, if left out."""
+    notice: Time | None = None
+    """How long before each exercise time it must be decided. The fixing lag, if both are left out."""
+
+    def exercise_dates(
+        self, market: MarketView, schedules: tuple[Periods, Periods], skipped: int
+    ) -> tuple[Floats, Floats]:
+        """When each exercise still to come is decided, and when it takes effect."""
+        clock, (fixed, floating) = market.clock, schedules
+        if self.exercise_times:
+            effective = clock.increasing_times(self.exercise_times, "exercise_times", earliest=-np.inf)
+            if effective[-1] > max(fixed.starts[-1], floating.starts[-1]) + INSTANT:
+                message = "no period starts on or after this time; leave it out, or make it earlier"
+                raise InputError(message, "exercise_times", len(effective) - 1)
+        else:
+            effective = fixed.starts[skipped:]
+        decided, index = before_notice(effective, self.notice, clock), self.find_index(market)
+        if not self.exercise_times and clock.valuation_date and (lag := self.lag(index)):
+            calendar = calendars.business_days(index.calendar if index else self.calendar or "NONE")
+            days = np.array([clock.day(time) for time in effective.tolist()], dtype=int)
+            decided = np.minimum(decided, clock.times_of_days(calendar.shift(-lag, days)))
+        live = decided > -INSTANT
+        require_few_enough(int(live.sum()), len(fixed) + len(floating), "exercise_times")
+        return decided[live], effective[live]
+
+
+def _remainder(swap: list[Flows], time: float) -> Claims:
+    """The periods that start on or after a time."""
+
+    def chosen(periods: Periods | None) -> Flags:
+        assert periods is not None
+        return periods.starts > time - INSTANT
+
+    return Claims.joined([leg.claims.select(chosen(leg.periods)) for leg in swap])
+
+
+def _starting_from(periods: Periods, time: float) -> slice:
+    return slice(int(periods.starts.searchsorted(time - INSTANT)), None)
+
+
+class CancellableSwap(SwapOptionTerms):
+    """A swap that one party may end. By default it may do so from the second fixed period on."""
+
+    type: Literal["cancellable_swap"]
+    fixed_rate: Strikes
+    cancelled_by: Annotated[Literal["holder", "counterparty"], AnyCase] = "holder"
+
+    def resolve(self, market: MarketView) -> Contract:
+        schedules = fixed, floating = self.schedules(market)
+        legs = self.legs(market, schedules, (to_come(fixed), to_come(floating)), "fixed_rate")
+        swap, party = legs.flows(self.direction), HOLDER if self.cancelled_by == "holder" else ISSUER
+        chances = [
+            Opportunity(decided, party, effective, forfeited=_remainder(swap, effective))
+            for decided, effective in zip(*self.exercise_dates(market, schedules, skipped=1), strict=True)
+        ]
+        flows = legs.flows(self.sign * self.direction) + exercise_flows(chances, self.sign, fixed.ends[-1])
+        return Contract(flows, legs.figures, rate_periods=[legs.floating.periods])
+
+
+class Swaption(SwapOptionTerms):
     type: Literal["swaption"]
     start: Time
     strike: Strikes
-    exercise: Annotated[Literal["european"], AnyCase] = "european"
+    exercise: Annotated[Literal["european", "bermudan"], AnyCase] | None = None
+    """european if left out, unless there are exercise_times."""
     expiry: Time | None = None
-    """The start less the fixing lag, if left out."""
+    """Of a European; the start less the fixing lag, if left out."""
     settlement: Annotated[Literal["physical", "cash_price", "cash_par_yield"], AnyCase] = "physical"
     """cash_price pays the swap's value; cash_par_yield discounts the annuity at the swap rate itself."""
 
+    @property
+    def is_bermudan(self) -> bool:
+        return self.exercise == "bermudan" or self.exercise_times is not None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.exercise == "european" and self.exercise_times:
+            raise InputError('a European has an expiry instead; give that, or "exercise": "bermudan"', "exercise_times")
+        if self.is_bermudan and self.expiry is not None:
+            raise InputError("a Bermudan has exercise_times instead; give those", "expiry")
+        if self.is_bermudan and self.settlement == "cash_par_yield":
+            raise InputError("a Bermudan settles physically or by cash_price; use one of those", "settlement")
+        return self
+
     def resolve(self, market: MarketView) -> Contract:
-        fixed, floating = self.schedules(market)
-        first_fixing = min(floating.fixings[0], floating.rate_starts[0])
-        expiry = float(first_fixing) if self.expiry is None else market.clock.time(self.expiry, "expiry")
-        if expiry < -INSTANT:
+        schedules = fixed, floating = self.schedules(market)
+        if self.is_bermudan:
+            decided, effective = self.exercise_dates(market, schedules, skipped=0)
+        else:
+            effective = (
+                fixed.starts[:1] if self.expiry is None else np.array([market.clock.time(self.expiry, "expiry")])
+            )
+            decided = before_notice(effective, self.notice, market.clock)
+            if self.expiry is None:
+                decided = np.minimum(decided, min(floating.fixings[0], floating.rate_starts[0]))
+        if not len(decided) or decided[0] < -INSTANT:
             return Contract()
-        kept = _starting_from(fixed, expiry), _starting_from(floating, expiry)
-        if not len(fixed[kept[0]]) or not len(floating[kept[1]]):
-            raise InputError("no period starts on or after the expiry; make it earlier", "expiry")
-        legs = self.legs(market, (fixed, floating), kept, "strike")
+        kept = _starting_from(fixed, effective[0]), _starting_from(floating, effective[0])
+        legs = self.legs(market, schedules, kept, "strike")
+        if not len(legs.fixed) or not len(legs.floating.periods):
+            message = "a leg has no period that starts on or after this; make it earlier"
+            raise InputError(message, "exercise_times" if self.is_bermudan else "expiry")
         if not legs.figures:
             raise InputError("the swap has no notional; give a positive one", "notional")
+        if not self.is_bermudan:
+            return self._european(market, legs, float(decided[0]))
+        swap = legs.flows(self.direction)
+        chances = [
+            Opportunity(t, HOLDER, t, _remainder(swap, start)) for t, start in zip(decided, effective, strict=True)
+        ]
+        return Contract(exercise_flows(chances, self.sign, decided[-1]), legs.figures, None, [legs.floating.periods])
 
+    def _european(self, market: MarketView, legs: SwapLegs, expiry: float) -> Contract:
         annuity, par_rate = legs.figures["annuity"], legs.figures["par_rate"]
         strike = float(legs.annuities @ legs.fixed_rates) / annuity
         if self.settlement == "cash_par_yield":
@@ -63,10 +159,6 @@ class Swaption(SwapTerms):
         ]
         payoff = partial(_par_yield_payoff, legs, strike, self.direction)
         return Flows("exercise", Claims.joined(observed), legs.fixed.starts[:1], payoff=payoff)
-
-
-def _starting_from(periods: Periods, time: float) -> slice:
-    return slice(int(periods.starts.searchsorted(time - INSTANT)), None)
 
 
 def _cash_annuity(legs: SwapLegs, swap_rate: DeviceArray) -> DeviceArray:

@@ -94,7 +94,10 @@ def build_simulation(
         + 10 * len(zeros)
     )
     kernel = f"lmm_{factors if factors <= SPECIALISED_FACTORS else 'many'}"
-    return Simulation(kernel, tables, int(ends_step.sum()), work, scratch_rows=4 * count, warnings=warnings)
+    draws = np.full(len(ticks), factors + zeros.compounds)
+    return Simulation(
+        kernel, tables, int(ends_step.sum()), work, ticks, draws, scratch_rows=4 * count, warnings=warnings
+    )
 
 
 def _steps_in_periods(

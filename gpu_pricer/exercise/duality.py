@@ -1,0 +1,107 @@
+"""Andersen and Broadie's duality gap: the most that a party could gain, on average, by exercising better.
+
+Along each outer path, sub-simulations value waiting under the policy. With h the party's gain, Q that value and L the
+one that the policy chose, the path's gap is the largest h - L, less the sum of h - Q over earlier exercises.
+Opportunities where exercise is clearly worse than waiting need no sub-simulation (Broadie and Cao, 2008). Where both
+parties have rights, each one's gap is taken with the other held to the policy.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpu_pricer.arrays import Flags, Floats, Integers
+from gpu_pricer.backends.base import Backend, Run, Stopper
+from gpu_pricer.exercise.observations import CARRY, DEFLATOR, GAIN, LONG_ZERO, at_stops, of_kind
+from gpu_pricer.exercise.policy import Policy, basis, exercises, is_open
+from gpu_pricer.exercise.training import Exerciser, simulate_all
+from gpu_pricer.montecarlo.draws import Sampling
+from gpu_pricer.montecarlo.engine import Progress, ordered_map
+from gpu_pricer.products.contract import HOLDER, ISSUER
+
+OUTER_STREAM = 2
+FIRST_INNER_STREAM = 3
+# Outer paths are taken this many values at a time, which bounds their memory.
+OUTER_VALUES = 2**21
+
+
+@dataclass(frozen=True)
+class Duality:
+    exerciser: Exerciser
+    policy: Policy
+    hedges: Floats
+    backend: Backend
+    seed: int
+    inner_bits: int
+
+    def gaps(self, outer_paths: int, progress: Progress | None) -> dict[int, Floats]:
+        """For each party, the gap on each outer path."""
+        program, count, parties = self.exerciser.program, self.policy.count, self.exerciser.rights.parties
+        run, sampling = self._run, Sampling(self.seed, False, OUTER_STREAM)
+        found: dict[int, list[Floats]] = {party: [] for party in set(parties.tolist())}
+        batch = max(32, OUTER_VALUES // program.settlement.rows // 32 * 32)
+        firsts = range(0, outer_paths, batch)
+        for number, first in enumerate(firsts):
+            paths = min(batch, outer_paths - first)
+            seen = self.backend.to_host(simulate_all(self.backend, program, run, sampling, paths, first))
+            tables = self.policy.parties, self.policy.whitening, self.policy.coefficients
+            taken, gains = exercises(np, self.policy, tables, seen), of_kind(seen, GAIN, count)
+            needed = is_open(np, self.policy.screens, parties[:, None], gains, of_kind(seen, CARRY, count))
+            needed &= ~_ended_by_other(taken, parties)
+            waiting = np.zeros(gains.shape)
+            for place in range(count - 1):
+                trunks = np.flatnonzero(needed[place])
+                waiting[place, trunks] = self._waiting_values(place, first + trunks, seen[place::count, trunks])
+                if progress:
+                    progress(number * count + place + 1, len(firsts) * count)
+            for party, gaps in found.items():
+                gaps.append(_path_gaps(party, parties, taken, needed, party * (gains - waiting)))
+        return {party: np.concatenate(gaps) for party, gaps in found.items()}
+
+    def _waiting_values(self, place: int, trunks: Integers, now: Floats) -> Floats:
+        """The deflated value of following the policy after this opportunity, on each of these outer paths."""
+        if not len(trunks):
+            return np.zeros(0)
+        backend, xp, program, count = self.backend, self.backend.xp, self.exerciser.program, self.policy.count
+        shared = program.simulation.draws_until(self.exerciser.rights.gains.times[place])
+        sampling = Sampling(self.seed, True, FIRST_INNER_STREAM + place, self.inner_bits, OUTER_STREAM, shared, trunks)
+        run, stopper, block = self._run, self._stopper, backend.block_paths(program)
+        paths, group = len(trunks) << self.inner_bits, min(block, 1 << self.inner_bits)
+
+        def group_means(first: int) -> Floats:
+            with np.errstate(all="ignore"):
+                seen = run(sampling, first, min(block, paths - first))
+                stops = stopper(seen, place + 1)
+                gains = at_stops(xp, of_kind(seen, GAIN, count), stops)
+                long_zeros = at_stops(xp, of_kind(seen, LONG_ZERO, count), stops, or_last=True)
+                return backend.to_host(xp.mean(xp.reshape(xp.stack([gains, long_zeros]), (2, -1, group)), axis=2))
+
+        means = np.concatenate(list(ordered_map(group_means, range(0, paths, block), backend.threads)), axis=1)
+        gains, long_zeros = means.reshape(2, len(trunks), -1).mean(axis=2)
+        # The long zero is a martingale, so hedging with it lowers the noise and adds no bias.
+        level = basis(np, self.policy.whitening[place] @ (now / np.maximum(now[DEFLATOR], 1e-300)))[2]
+        return gains - (self.hedges[place, 0] + self.hedges[place, 1] * level) * (long_zeros - now[LONG_ZERO])
+
+    @cached_property
+    def _run(self) -> Run:
+        return self.backend.load(self.exerciser.program)
+
+    @cached_property
+    def _stopper(self) -> Stopper:
+        return self.backend.stopper(self.policy)
+
+
+def _ended_by_other(taken: Flags, parties: Integers) -> Flags:
+    """Where the party that does not hold this opportunity has already exercised."""
+    by_party = {party: np.logical_or.accumulate(taken & (parties == party)[:, None]) for party in (HOLDER, ISSUER)}
+    return np.where((parties == HOLDER)[:, None], by_party[ISSUER], by_party[HOLDER])
+
+
+def _path_gaps(party: int, parties: Integers, taken: Flags, needed: Flags, advantages: Floats) -> Floats:
+    """`advantages` are h - Q."""
+    own = needed & (parties == party)[:, None]
+    collected = np.where(own & taken, advantages, 0.0)
+    before = np.cumsum(collected, axis=0) - collected
+    candidates = np.where(own, np.where(taken, 0.0, advantages) - before, -np.inf)
+    return np.maximum(candidates.max(axis=0), -collected.sum(axis=0))

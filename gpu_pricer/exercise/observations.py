@@ -1,0 +1,53 @@
+"""What an exercise policy sees at each opportunity, as rows of claims. No model or product needs to choose a basis."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpu_pricer.arrays import DeviceArray, Integers, Namespace
+from gpu_pricer.claims import Claims
+from gpu_pricer.products.contract import Rights
+
+# The kinds of observation; kind k of opportunity i is row k * len(rights) + i. Those after the deflator are features.
+DEFLATOR, GAIN, CARRY, LONG_ZERO, MIDDLE_ZERO = range(5)
+
+
+def feature_count(has_one_state: bool) -> int:
+    return LONG_ZERO if has_one_state else MIDDLE_ZERO
+
+
+def observations(rights: Rights, features: int) -> Claims:
+    """A claim a row. The carry is the gain less today's value of exercising at the party's next opportunity instead."""
+    gains, times, ones = rights.gains, rights.gains.times, np.ones(len(rights))
+    last = np.full(len(rights), max(gains.maturities.max(), times[-1]))
+    # Halfway by the gains' own dates, which the book observes anyway.
+    dates = np.union1d(gains.maturities, last)
+    middle = dates[np.minimum((np.searchsorted(dates, times) + len(dates)) // 2, len(dates) - 1)]
+    zeros = [Claims.of(times, [(maturities, ones)]) for maturities in (times, last, middle)]
+    return Claims.joined([zeros[0], gains, _carries(rights), *zeros[1:]][: features + 1])
+
+
+def _carries(rights: Rights) -> Claims:
+    gains, previous = rights.gains, np.full(len(rights), -1)
+    for party in set(rights.parties.tolist()):
+        own = np.flatnonzero(rights.parties == party)
+        previous[own[1:]] = own[:-1]
+    deferred = previous[gains.owners] >= 0
+    owners: Integers = np.append(gains.owners, previous[gains.owners][deferred])
+    order = np.argsort(owners, kind="stable")
+    maturities = np.append(gains.maturities, gains.maturities[deferred])[order]
+    weights = np.append(gains.weights, -gains.weights[deferred])[order]
+    return replace(
+        gains, sizes=np.bincount(owners, minlength=len(rights)), maturities=maturities, weights=weights
+    ).netted()
+
+
+def of_kind(seen: DeviceArray, kind: int, count: int) -> DeviceArray:
+    return seen[kind * count : (kind + 1) * count, :]
+
+
+def at_stops(xp: Namespace, rows: DeviceArray, stops: DeviceArray, or_last: bool = False) -> DeviceArray:
+    """Each path's value in the row of its stop. A path that never stops has 0, or the last row's."""
+    count = rows.shape[0]
+    values = xp.take_along_axis(rows, xp.clip(stops, None, count - 1)[None, :], axis=0)[0, :]
+    return values if or_last else xp.where(stops < count, values, 0.0)

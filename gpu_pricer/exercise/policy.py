@@ -1,0 +1,72 @@
+"""An exercise policy, and the array-code statement of kernels/stop.h.
+
+At each opportunity the features are freed of the deflator and whitened, the gain first. The `level` is the whitened
+gain, squashed so that its powers stay tame in the tails; the other features, clipped, are `shapes`. A regression on
+them estimates the party's regret: what waiting is worth, less the gain. The party exercises where that is negative.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gpu_pricer.arrays import DeviceArray, Floats, Namespace
+from gpu_pricer.exercise.observations import CARRY, DEFLATOR, GAIN, of_kind
+
+POWERS = 4
+
+
+@dataclass(frozen=True)
+class Policy:
+    """In the order that kernels/stop.h reads it."""
+
+    count: int
+    features: int
+    screens: bool
+    """With one party, exercise is never better than waiting unless both the gain and the carry are in its favour."""
+    parties: Floats
+    whitening: Floats
+    """[opportunity][white feature][1, then each feature], lower triangular in the features."""
+    coefficients: Floats
+    """[opportunity][function of the basis]."""
+
+
+def basis_size(features: int) -> int:
+    return POWERS + 3 * features - 1
+
+
+def basis(xp: Namespace, white: Sequence[DeviceArray]) -> list[DeviceArray]:
+    level = white[0] / xp.sqrt(1 + white[0] ** 2 / 4)
+    functions = [xp.ones_like(level), white[0], level]
+    for _ in range(POWERS - 1):
+        functions.append(functions[-1] * level)
+    for shape in (xp.clip(feature, -4.0, 4.0) for feature in white[1:]):
+        functions += [shape, shape * level, shape * shape]
+    return functions
+
+
+def is_open(
+    xp: Namespace, screens: bool, parties: DeviceArray, gains: DeviceArray, carries: DeviceArray
+) -> DeviceArray:
+    """Where exercise is not clearly worse than waiting."""
+    return (parties * gains > 0) & (parties * carries > 0) if screens else xp.ones_like(gains, dtype=xp.bool)
+
+
+def exercises(xp: Namespace, policy: Policy, tables: Sequence[DeviceArray], seen: DeviceArray) -> DeviceArray:
+    """[opportunity][path]: where the policy exercises, if no one has before. The tables are the policy's, uploaded."""
+    (parties, whitening, coefficients), count = tables, policy.count
+    inflator = 1 / xp.clip(of_kind(seen, DEFLATOR, count), 1e-300, None)
+    features = [of_kind(seen, GAIN + place, count) * inflator for place in range(policy.features)]
+    white = [
+        sum((whitening[:, f, j + 1, None] * features[j] for j in range(f + 1)), whitening[:, f, 0, None])
+        for f in range(policy.features)
+    ]
+    regret = sum(coefficients[:, place, None] * function for place, function in enumerate(basis(xp, white)))
+    gains, carries = of_kind(seen, GAIN, count), of_kind(seen, CARRY, count)
+    return is_open(xp, policy.screens, parties[:, None], gains, carries) & (regret < 0)
+
+
+def first_stops(
+    xp: Namespace, policy: Policy, tables: Sequence[DeviceArray], seen: DeviceArray, first: int
+) -> DeviceArray:
+    """The first opportunity from `first` on that each path takes, or the count if it takes none."""
+    taken = exercises(xp, policy, tables, seen)[first:, :]
+    return xp.where(xp.any(taken, axis=0), first + xp.argmax(xp.astype(taken, xp.int8), axis=0), policy.count)

@@ -1,0 +1,128 @@
+"""Longstaff and Schwartz's regression, on paths of its own. Only small sums of products leave the device."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpu_pricer.arrays import DeviceArray, Floats
+from gpu_pricer.backends.base import Backend, Run, power_of_two_within
+from gpu_pricer.exercise.observations import CARRY, DEFLATOR, GAIN, LONG_ZERO, feature_count, observations
+from gpu_pricer.exercise.policy import Policy, basis, basis_size, is_open
+from gpu_pricer.models.base import Model
+from gpu_pricer.montecarlo.diagnostics import require_finite
+from gpu_pricer.montecarlo.draws import Sampling
+from gpu_pricer.montecarlo.engine import ordered_map
+from gpu_pricer.montecarlo.plan import Program, compile_program
+from gpu_pricer.products.contract import Rights
+
+TRAINING_STREAM = 1
+# Training keeps every observation of every path, so its paths are cut to fit this many values (128 MB).
+TRAINING_VALUES = 2**24
+PATHS_FOR_A_FUNCTION = 8
+# A feature, or a direction of the basis, with less of the variance than this is rounding noise.
+NEGLIGIBLE = 1e-9
+
+
+@dataclass(frozen=True)
+class Exerciser:
+    """One trade's rights, with a program that gives their observations alone."""
+
+    rights: Rights
+    features: int
+    program: Program
+
+    @classmethod
+    def of(cls, rights: Rights, model: Model, steps_per_year: int | None) -> "Exerciser":
+        features = feature_count(model.has_one_state)
+        claims = observations(rights, features)
+        return cls(
+            rights, features, compile_program(model, claims, np.arange(len(claims)), len(claims), steps_per_year)
+        )
+
+    def training_paths(self, pricing_paths: int, wanted: int | None) -> int:
+        fitting = max(1024, TRAINING_VALUES // self.program.settlement.rows // 1024 * 1024)
+        return min(fitting, wanted + wanted % 2 if wanted else power_of_two_within(pricing_paths / 4, 2**14, 2**17))
+
+
+def simulate_all(
+    backend: Backend, program: Program, run: Run, sampling: Sampling, paths: int, first_path: int = 0
+) -> DeviceArray:
+    """[row][path] for all the paths at once."""
+    block, device = backend.block_paths(program), backend.to_device(np.empty(0)).device
+    rows = backend.xp.empty((program.settlement.rows, paths), device=device)
+
+    def fill(first: int) -> None:
+        count = min(block, paths - first)
+        with np.errstate(all="ignore"):
+            rows[:, first : first + count] = run(sampling, first_path + first, count)
+
+    for _ in ordered_map(fill, range(0, paths, block), backend.threads):
+        pass
+    return rows
+
+
+def train(exerciser: Exerciser, backend: Backend, seed: int, paths: int) -> tuple[Policy, Floats]:
+    """The policy, and at each opportunity the typical exposure of what follows to the long zero."""
+    xp, rights, features, program = backend.xp, exerciser.rights, exerciser.features, exerciser.program
+    count, size, screens = len(rights), basis_size(features), not rights.is_game
+    seen = simulate_all(backend, program, backend.load(program), Sampling(seed, True, TRAINING_STREAM), paths)
+    seen = xp.reshape(seen, (features + 1, count, paths))
+    whitening, coefficients, hedges = (
+        np.zeros((count, features, features + 1)),
+        np.zeros((count, size)),
+        np.zeros((count, 2)),
+    )
+    value, long_zero = xp.zeros_like(seen[0, 0, :]), xp.asarray(seen[LONG_ZERO, count - 1, :], copy=True)
+
+    for place, party in reversed(list(enumerate(rights.parties.tolist()))):
+        now = seen[:, place, :]
+        is_candidate = is_open(xp, screens, party, now[GAIN, :], now[CARRY, :]) & (now[DEFLATOR, :] > 1e-200)
+        (chosen,) = xp.nonzero(is_candidate)
+        if chosen.shape[0] == 0:
+            # No path came here. One that does has the gain and the carry in its favour, so let it exercise.
+            coefficients[place, 0] = -1
+            continue
+        picked = xp.stack([xp.take(row, chosen) for row in (*xp.unstack(now), value, long_zero)])
+        picked = picked / picked[DEFLATOR, :]
+        whitening[place] = _whitening(backend, picked[: features + 1, :])
+        functions = basis(xp, xp.unstack(backend.to_device(whitening[place]) @ picked[: features + 1, :]))
+        # The long zero's later move has mean zero. As a regressor it soaks up noise, and the policy leaves it out.
+        move, regret = picked[-1, :] - picked[LONG_ZERO, :], party * (picked[-2, :] - picked[GAIN, :])
+        design = xp.stack([*functions, move, move * functions[2], regret])
+        products = backend.to_host(design @ design.T)
+        require_finite(products)
+        fitted = _least_squares(products, size, chosen.shape[0])
+        coefficients[place], hedges[place] = fitted[:size], party * fitted[size:]
+
+        stops = xp.zeros_like(is_candidate)
+        stops[is_candidate] = backend.to_device(fitted[:size]) @ design[:size, :] < 0
+        value, long_zero = xp.where(stops, now[GAIN, :], value), xp.where(stops, now[LONG_ZERO, :], long_zero)
+    return Policy(count, features, screens, rights.parties.astype(float), whitening, coefficients), hedges
+
+
+def _whitening(backend: Backend, rows: DeviceArray) -> Floats:
+    """Gram-Schmidt on the rows after the first, which is all ones. A feature that adds nothing becomes 0."""
+    means = backend.xp.mean(rows[1:, :], axis=1)
+    centred = rows[1:, :] - means[:, None]
+    covariance, means = backend.to_host(centred @ centred.T) / rows.shape[1], backend.to_host(means)
+    require_finite(covariance)
+    mix = np.eye(len(means))
+    for place in range(len(means)):
+        mix[place] -= (mix[:place] @ covariance[place]) @ mix[:place]
+        variance = mix[place] @ covariance @ mix[place]
+        adds = variance > NEGLIGIBLE * (covariance[place, place] + NEGLIGIBLE * means[place] ** 2)
+        mix[place] *= variance**-0.5 if adds else 0
+    return np.column_stack([-mix @ means, mix])
+
+
+def _least_squares(products: Floats, size: int, paths: int) -> Floats:
+    """From the sums of products of the regressors and, last, the target. Few paths get a constant or a line."""
+    used = np.arange(
+        len(products) - 1 if paths >= PATHS_FOR_A_FUNCTION * size else 1 + (paths >= 2 * PATHS_FOR_A_FUNCTION)
+    )
+    norms = np.sqrt(np.diag(products)[used])
+    scales = np.divide(1, norms, out=np.zeros(len(used)), where=norms > NEGLIGIBLE * np.sqrt(paths))
+    fitted = np.zeros(len(products) - 1)
+    inverse = np.linalg.pinv(products[np.ix_(used, used)] * np.outer(scales, scales), NEGLIGIBLE, hermitian=True)
+    fitted[used] = scales * (inverse @ (scales * products[used, -1]))
+    return fitted

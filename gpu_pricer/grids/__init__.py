@@ -1,0 +1,1 @@
+"""Backward induction in one state: a trinomial tree, a PDE and dynamic programming."""

@@ -1,0 +1,46 @@
+// Applies an exercise policy to a lane of paths. exercise/policy.py defines it, and states this in array code.
+#pragma once
+#include "tables.h"
+
+struct Policy {
+  static constexpr int MOST_FEATURES = 4, POWERS = 4;
+  int count, features, screens;
+  const double *party, *whitening, *coefficients;
+
+  LANE_FUNCTION explicit Policy(TableReader in) {
+    count = in.integer(), features = in.integer(), screens = in.integer();
+    party = in.reals(), whitening = in.reals(), coefficients = in.reals();
+  }
+
+  // The first opportunity from `first` on that is taken, or `count`. `row` loads a row of observations.
+  template <class Real, class Row>
+  LANE_FUNCTION Real stop(const Row& row, int first) const {
+    Real stop = double(count);
+    for (int i = first; i < count; ++i) {
+      auto open = stop > count - 0.5;
+      if (!any_lane(open)) break;
+      const Real gain = row(count + i) * party[i];
+      if (screens) open = open & (gain > 0.0) & (row(2 * count + i) * party[i] > 0.0);
+      if (!any_lane(open)) continue;
+
+      const Real inflator = 1.0 / larger(1e-300, row(i));
+      const double* mix = whitening + i * features * (features + 1);
+      Real seen[MOST_FEATURES], white[MOST_FEATURES];
+      for (int f = 0; f < features; ++f, mix += features + 1) {
+        seen[f] = row((f + 1) * count + i) * inflator;
+        white[f] = mix[0];
+        for (int j = 0; j <= f; ++j) white[f] = white[f] + seen[j] * mix[j + 1];
+      }
+      const double* c = coefficients + i * (POWERS + 3 * features - 1);
+      const Real level = white[0] / square_root(1.0 + white[0] * white[0] * 0.25);
+      Real regret = c[0] + white[0] * c[1] + level * (c[2] + level * (c[3] + level * (c[4] + level * c[5])));
+      c += POWERS + 2;
+      for (int f = 1; f < features; ++f, c += 3) {
+        const Real shape = smaller(4.0, larger(-4.0, white[f]));
+        regret = regret + shape * (c[0] + level * c[1] + shape * c[2]);
+      }
+      stop = choose(open & (0.0 > regret), double(i), stop);
+    }
+    return stop;
+  }
+};
