@@ -42,7 +42,7 @@ def _as_european(flows: Flows) -> Flows:
     return replace(flows, claims=option, rights=None)
 
 
-def value_analytically(book: Book) -> Valuation:
+def value_analytically(book: Book, progress: object = None) -> Valuation:
     legs = [(trade, _as_european(flows)) for trade, contract in enumerate(book.contracts) for flows in contract.flows]
     values = claim_values(Claims.joined([flows.claims for _, flows in legs]), book.model)
     trades = np.repeat([trade for trade, _ in legs], [len(flows.claims) for _, flows in legs]).astype(np.int64)

@@ -16,12 +16,13 @@ _NEED_DATES = ("calendar", "spot_lag", "payment_lag", "fixing_lag", "day_count",
 
 
 class Book:
-    def __init__(self, request: PriceRequest) -> None:
+    def __init__(self, request: PriceRequest, contracts: list[Contract] | None = None) -> None:
+        """The `contracts`, if they are known already, spare resolving the trades."""
         self.request = request
         market_curve = request.market.discount_curve()
         curve = request.model.initial_curve(market_curve)
         self.market = MarketView(request.market, curve, self._american_dates)
-        self.contracts = self._resolve()
+        self.contracts = contracts or self._resolve()
 
         legs = [flows for contract in self.contracts for flows in contract.flows if len(flows.claims.weights)]
         horizon = max((float(flows.claims.maturities.max()) for flows in legs), default=0.0)

@@ -68,8 +68,11 @@ class Claims:
         per_claim = self.times[chosen], self.scales[chosen], self.optional[chosen], self.sizes[chosen]
         return Claims(*per_claim, self.maturities[terms], self.weights[terms])
 
-    def netted(self) -> "Claims":
-        """The same claims with one term a maturity, in order, and none that cancels to rounding noise."""
+    def netted(self, keeps_all: bool = False) -> "Claims":
+        """The same claims with one term a maturity, in order, and none that cancels to rounding noise.
+
+        With `keeps_all` such a term stays, with a weight of 0, so that the terms do not depend on the curve.
+        """
         owners = self.owners
         order = np.lexsort((self.maturities, owners))
         owners, maturities, weights = owners[order], self.maturities[order], self.weights[order]
@@ -77,6 +80,7 @@ class Claims:
         groups, count = np.cumsum(first) - 1, int(first.sum())
         net = group_sums(groups, weights, count)
         kept = np.abs(net) > 1e-14 * group_sums(groups, np.abs(weights), count)
+        net, kept = net * kept, kept | keeps_all
         sizes = np.bincount(owners[first][kept], minlength=len(self))
         return Claims(self.times, self.scales, self.optional, sizes, maturities[first][kept], net[kept])
 

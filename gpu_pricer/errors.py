@@ -17,8 +17,7 @@ class Problem(BaseModel, frozen=True):
     msg: str
 
     def __str__(self) -> str:
-        place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in self.loc)
-        return f"{place.lstrip('.') or 'request'}: {self.msg}"
+        return f"{dotted(self.loc) or 'request'}: {self.msg}"
 
 
 class InputError(ValueError):
@@ -52,6 +51,10 @@ def located(*location: str | int) -> Iterator[None]:
         if not isinstance(error, MarketError):
             error.problems = [Problem(loc=location + problem.loc, msg=problem.msg) for problem in error.problems]
         raise
+
+
+def dotted(location: Location) -> str:
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
 
 
 def quoted(value: object) -> str:

@@ -17,6 +17,9 @@ GRID_NODES = 4_001
 FORWARDS = 1_200
 FACTORS = 64  # MOST_FACTORS in kernels/lmm.h
 LOADINGS = 20_000_000
+DRAWS = 500_000
+RISK_INPUTS = 2_000
+SHOCKS = 200
 STEPS_PER_YEAR = 10_000
 PATHS = 1_000_000_000
 # Paths times the work of a path, in units of about one multiply-add on the cpu backend.

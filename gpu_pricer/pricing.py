@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from gpu_pricer.montecarlo.engine import Progress
 from gpu_pricer.report import results_and_total
 from gpu_pricer.request import Analytic, CurvesRequest, MonteCarlo, PriceRequest
 from gpu_pricer.response import CurvePoints, CurvesResponse, PriceResponse, Run
+from gpu_pricer.risk.greeks import Risk
+from gpu_pricer.risk.repricers import ExactRepricer, SimulatedRepricer
 from gpu_pricer.simulated import SimulatedBook
 from gpu_pricer.version import VERSION
 
@@ -32,12 +35,15 @@ def price(request: PriceRequest | Mapping[str, Any], *, progress: Progress | Non
     method = request.method
     with single_threaded_blas():
         book = Book(request)
+        risk = Risk(book)
         if isinstance(method, MonteCarlo):
-            valuation = SimulatedBook(book, method).value(progress)
-        elif isinstance(method, Analytic):
-            valuation = value_analytically(book)
+            simulated = SimulatedBook(book, method, risk.runs)
+            valuation = simulated.value(progress)
+            risk.add_to(valuation, SimulatedRepricer(simulated), progress)
         else:
-            valuation = value_on_grids(book, method, progress)
+            value = value_analytically if isinstance(method, Analytic) else partial(value_on_grids, method=method)
+            valuation = value(book, progress=progress)
+            risk.add_to(valuation, ExactRepricer(value), progress)
         results, total = results_and_total(book, valuation)
     seconds = time.perf_counter() - started
     run = Run(method=method.type, model=book.model.settings(), seconds=seconds, version=VERSION, **valuation.run)

@@ -7,19 +7,32 @@ from pydantic import Field
 from gpu_pricer import limits
 from gpu_pricer.market.curves import Times
 from gpu_pricer.market.market import Market
+from gpu_pricer.market.steps import BY_FORM, LIST, ONE
 from gpu_pricer.models import AnyModel
 from gpu_pricer.products import AnyTrade
-from gpu_pricer.terms import AnyCase, Terms, Whole, by_type
+from gpu_pricer.terms import AnyCase, Numeric, Rate, Terms, Whole, by_type
 
 
 class MonteCarlo(Terms):
     type: Literal["monte_carlo"] = "monte_carlo"
-    paths: Annotated[int, Field(ge=4, le=limits.PATHS), Whole] = 100_000
-    """Every simulated path counts. An odd number is rounded up for antithetic pairs."""
+    paths: Annotated[int, Field(ge=4, le=limits.PATHS), Whole] | None = None
+    """100,000 if left out; with a target_error, the most to use. Every simulated path counts."""
     seed: Annotated[int, Field(ge=0, lt=2**64), Whole] | None = None
     """Drawn, and reported, if left out."""
     backend: Annotated[Literal["auto", "cuda", "cpu", "numpy"], AnyCase] = "auto"
-    antithetic: bool = True
+    sampler: Annotated[Literal["auto", "pseudo", "sobol"], AnyCase] = "auto"
+    """auto takes Sobol points wherever they win, unless `antithetic` is given."""
+    antithetic: bool | None = None
+    """With pseudo-random draws and not with Sobol points, if left out."""
+    control_variates: bool = False
+    target_error: Annotated[float, Field(gt=0), Numeric] | None = None
+    """Simulate until the total's standard error, in currency, is this small."""
+    max_seconds: Annotated[float, Field(gt=0, le=3600), Numeric] = 60
+    """When to give up on a target_error."""
+    precision: Annotated[Literal["float64", "float32"], AnyCase] = "float64"
+    """Of the paths. Sums, exercise policies and Greeks are always in float64."""
+    estimate_bias: bool = False
+    """Prices again with half the time step on the same draws, to estimate the bias of the step."""
     steps_per_year: Annotated[int, Field(ge=1, le=limits.STEPS_PER_YEAR), Whole] | None = None
     """For the LMM and CIR, which choose their own if it is left out. The Gaussian models step exactly."""
     training_paths: Annotated[int, Field(ge=1024, le=2**22), Whole] | None = None
@@ -27,7 +40,7 @@ class MonteCarlo(Terms):
     upper_bound: bool = False
     """Brackets the true price of each trade with early exercise, by duality."""
     outer_paths: Annotated[int, Field(ge=100, le=10**6), Whole] = 1000
-    inner_paths: Annotated[int, Field(ge=32, le=2**16), Whole] = 256
+    inner_paths: Annotated[int, Field(ge=64, le=2**16), Whole] = 256
     """Of each sub-simulation of the upper bound; rounded up to a power of two."""
     perfect_foresight: bool = False
     """Adds what each right would be worth to a party that knew the future: a loose bound, never a price."""
@@ -59,6 +72,17 @@ AnyMethod = Annotated[
 ]
 
 
+Moves = Annotated[Annotated[Rate, ONE] | Annotated[list[Rate], LIST], BY_FORM]
+
+
+class Shock(Terms):
+    """Amounts to add: one for a parallel move, or a list with one for each input, in the order of the Greeks."""
+
+    id: Annotated[str, Field(max_length=200)] | None = None
+    curve: Moves = 0.0
+    volatility: Moves = 0.0
+
+
 class PriceRequest(Terms):
     market: Market = Market()
     model: AnyModel
@@ -66,6 +90,10 @@ class PriceRequest(Terms):
     method: AnyMethod = MonteCarlo()
     cash_flows: bool = False
     """Adds each trade's cash-flow table to its result."""
+    greeks: list[Annotated[Literal["delta", "vega", "gamma", "dv01"], AnyCase]] = Field(default=[], max_length=8)
+    greeks_by_trade: bool = True
+    """If false, only the total has Greeks, which one adjoint pass then gives for the whole book."""
+    shocks: list[Shock] = Field(default=[], max_length=limits.SHOCKS)
 
 
 class CurvesRequest(Terms):

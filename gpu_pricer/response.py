@@ -13,6 +13,37 @@ class Answer(BaseModel):
         return self.model_dump_json(exclude_unset=True, indent=indent)
 
 
+class Figure(Answer):
+    value: float
+    standard_error: float
+
+
+class Sensitivity(Answer):
+    inputs: list[str]
+    values: list[float]
+    """Plain derivatives, one for each input."""
+    standard_errors: list[float]
+    total: float
+    """For a parallel move of all the inputs."""
+    total_standard_error: float
+
+
+class Greeks(Answer):
+    delta: Sensitivity | None = None
+    vega: Sensitivity | None = None
+    gamma: Sensitivity | None = None
+    dv01: Figure | None = None
+    """The change in price for a parallel rise of one basis point."""
+
+
+class ShockResult(Answer):
+    id: str
+    price: float
+    change: float
+    standard_error: float
+    """Of the change."""
+
+
 class Estimate(Answer):
     price: float
     """The present value."""
@@ -21,6 +52,12 @@ class Estimate(Answer):
     """At 95%."""
     variance: float | None
     """Of one path's discounted payoff; null unless paths were simulated."""
+    variance_reduction: float | None = None
+    """How many times as many plain paths this standard error would take."""
+    time_step_bias: Figure | None = None
+    """An estimate of how far the price lies above that of infinitely short steps."""
+    greeks: Greeks | None = None
+    shocks: list[ShockResult] | None = None
     error_estimate: float | None = None
     """Of a grid method, from a coarser grid. The confidence interval is then the price give or take this."""
 
@@ -119,7 +156,11 @@ class Run(Answer):
     device: str
     paths: int
     seed: int | None
+    sampler: str | None = None
     antithetic: bool | None = None
+    control_variates: bool | None = None
+    precision: str | None = None
+    target_met: bool | None = None
     steps_per_year: int | None = None
     steps: int | None = None
     nodes: int | None = None

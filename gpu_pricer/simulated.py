@@ -1,115 +1,159 @@
 """The monte_carlo method: from a book to its valuation."""
 
+import math
 import secrets
+import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from gpu_pricer import limits
+from gpu_pricer.arrays import DeviceArray
 from gpu_pricer.book import Book
-from gpu_pricer.errors import InputError, trades_named
-from gpu_pricer.exercise.duality import Duality
-from gpu_pricer.exercise.results import bound_fields, exercise_result
-from gpu_pricer.exercise.training import Exerciser, train
+from gpu_pricer.errors import InputError
+from gpu_pricer.exercise.policies import Policies
+from gpu_pricer.models.base import Stepping
+from gpu_pricer.montecarlo.controls import Controls, controls_for
 from gpu_pricer.montecarlo.diagnostics import path_warnings, require_finite
-from gpu_pricer.montecarlo.draws import Sampling
-from gpu_pricer.montecarlo.engine import Engine, Progress, Tally
+from gpu_pricer.montecarlo.draws import PILOT, REPLICATES, Sampling
+from gpu_pricer.montecarlo.engine import Engine, Progress, Tally, simulate_all
 from gpu_pricer.montecarlo.plan import make_plan
 from gpu_pricer.request import MonteCarlo
 from gpu_pricer.selection import backend_warnings, choose_backend
 from gpu_pricer.valuation import Valuation
 
-# Of one opportunity on one training path, in the units of limits.WORK.
-REGRESSION_WORK = 1000
+USUAL_PATHS = 100_000
+FEWEST_AUTOMATIC_SOBOL_PATHS = 4096
+# A search for a target error starts with this many paths, so that the first error that it sees can be trusted.
+FIRST_STAGE = 8192
+PILOT_PATHS, PILOT_VALUES = 8192, 2**23
 
 
 class SimulatedBook:
-    def __init__(self, book: Book, method: MonteCarlo) -> None:
-        self.book, self.method, self.backend = book, method, choose_backend(method.backend)
-        self.plan = make_plan(book.contracts, book.model, method.steps_per_year, book.request.cash_flows)
-        self.paths = method.paths + method.paths % 2 * method.antithetic
+    def __init__(self, book: Book, method: MonteCarlo, risk_runs: float) -> None:
+        """`risk_runs` is about how many times the price's work the Greeks and shocks will take."""
+        self.started, self.book, self.method = time.monotonic(), book, method
+        self.backend, sobol = choose_backend(method.backend), method.sampler == "sobol"
+        if method.sampler == "auto" and method.antithetic is None:
+            sobol = book.model.suits_sobol and (method.paths or USUAL_PATHS) >= FEWEST_AUTOMATIC_SOBOL_PATHS
+        self.stepping = Stepping(method.steps_per_year, is_fine=sobol)
+        self.controls = self._controls()
+        inputs = {trade: controls.inputs for trade, controls in self.controls.items()}
+        self.plan = make_plan(book.contracts, book.model, self.stepping, book.request.cash_flows, inputs)
+        self.single = method.precision == "float32" and self.backend.is_compiled
+        if self.single and not self.plan.program.simulation.suits_single:
+            raise InputError("one step could take a rate past the range of float32; use float64", "method", "precision")
         # A drawn seed stays small enough to survive JavaScript and spreadsheets.
         self.seed = secrets.randbits(48) if method.seed is None else method.seed
-        self.exercisers = [
-            Exerciser.of(early.rights, book.model, method.steps_per_year) for early in self.plan.exercises
-        ]
-        self.training_paths = [each.training_paths(self.paths, method.training_paths) for each in self.exercisers]
-        self.inner_bits = (method.inner_paths - 1).bit_length()
-        self._require_affordable()
-
-    def _require_affordable(self) -> None:
-        budget, name = limits.WORK / self.backend.slowness, self.backend.name
-        for each, paths in zip(self.exercisers, self.training_paths, strict=True):
-            budget -= paths * (each.program.work + REGRESSION_WORK * len(each.rights))
-        if budget < 0:
-            raise InputError(f"their exercise policies are too much work for {name}; split the book", "trades")
-        if self.paths > (most := int(budget / self.plan.program.work)):
-            message = f"this book may have {most:,} paths at most on {name}; use fewer paths or steps, or split it"
+        antithetic = not sobol if method.antithetic is None else method.antithetic
+        self.sampling = Sampling.of(self.plan.program.simulation.noise, self.seed, antithetic, sobol=sobol)
+        self.policies = Policies(book, method, self.backend, self.seed)
+        self.paths = self._affordable_paths(1 + risk_runs + 3 * method.estimate_bias)
+        if self.paths < 2 * REPLICATES and (self.sampling.is_sobol or risk_runs or method.estimate_bias):
+            message = f"Sobol points, Greeks, shocks and bias estimates need {2 * REPLICATES} paths at least; use more"
             raise InputError(message, "method", "paths")
-        nested = sum((len(each.rights) - 1) * each.program.work for each in self.exercisers) * 2**self.inner_bits
-        if self.method.upper_bound and nested * self.method.outer_paths > budget:
-            mend = "use fewer outer or inner paths, fewer exercise dates, or fewer trades"
-            raise InputError(f"the bounds may have {int(budget / nested):,} on {name}; {mend}", "method", "outer_paths")
 
-    def value(self, progress: Progress | None) -> Valuation:
-        method, plan, backend = self.method, self.plan, self.backend
-        with np.errstate(all="ignore"):
-            trained = []
-            for each, paths in zip(self.exercisers, self.training_paths, strict=True):
-                trained.append(train(each, backend, self.seed, paths))
-                if progress:
-                    progress(len(trained), len(self.exercisers))
-        engine = Engine(plan, backend, [policy for policy, _ in trained], method.perfect_foresight)
-        tally = engine.tally(Sampling(self.seed, method.antithetic), self.paths, progress)
-        moments = tally.moments
-        require_finite(moments.mean, moments.squares, moments.within)
+    def _controls(self) -> dict[int, Controls]:
+        if not self.method.control_variates:
+            return {}
+        if self.book.request.cash_flows:
+            message = "cash flows add up to the price without controls; leave out one of the two"
+            raise InputError(message, "method", "control_variates")
+        found = ((trade, controls_for(contract, self.book.model)) for trade, contract in enumerate(self.book.contracts))
+        return {trade: controls for trade, controls in found if controls}
 
-        simulation, errors, priced = plan.program.simulation, moments.standard_error, slice(plan.trades + 1)
-        run: dict[str, Any] = {"backend": backend.name, "device": backend.description, "paths": self.paths}
-        run |= {"seed": self.seed, "antithetic": method.antithetic}
-        run |= {"steps_per_year": method.steps_per_year, "steps": simulation.steps}
-        if method.upper_bound:
-            run |= {"outer_paths": method.outer_paths, "inner_paths": 2**self.inner_bits}
-        warnings = simulation.warnings + path_warnings(plan, moments, self.book.model.curve, self.book.contracts)
-        return Valuation(
-            moments.mean[priced],
-            errors[priced],
-            moments.half_width()[priced],
-            moments.path_variance[priced],
-            moments.mean[plan.cash_flows],
-            errors[plan.cash_flows],
-            run,
-            self._exercise_details(tally, trained, progress),
-            warnings + self._exercise_warnings() + backend_warnings(method.backend, backend),
+    def _affordable_paths(self, runs: float) -> int:
+        method, name = self.method, self.backend.name
+        budget = limits.WORK / self.backend.slowness
+        budget -= self.policies.require_affordable(budget)
+        most = min(limits.PATHS, int(budget / (runs * self.plan.program.work)))
+        paths = method.paths or (max(most, FIRST_STAGE) if method.target_error else USUAL_PATHS)
+        if paths > most:
+            message = f"this request may have {most:,} paths at most on {name}; use fewer paths or steps, or split it"
+            raise InputError(message, "method", "paths")
+        return paths + paths % 2 * self.sampling.pairs_neighbours
+
+    def _fitted(self, trade: int, controls: Controls) -> Callable[..., DeviceArray]:
+        contract, backend = self.book.contracts[trade], self.backend
+        plan = make_plan([contract], self.book.model, self.stepping, controls={0: controls.inputs})
+        sampling = Sampling.of(plan.program.simulation.noise, self.seed, stream=PILOT, sobol=True)
+        pilot = Engine(plan, backend, sampling, self.policies.of([trade]))
+        paths = range(max(512, min(PILOT_PATHS, PILOT_VALUES // plan.program.settlement.rows // 512 * 512)))
+        rows = simulate_all(backend, plan.program, lambda block: pilot.values(block)[0], paths)
+        return controls.fit(
+            backend,
+            self.sampling.is_sobol,
+            rows[0, :],
+            rows[plan.control_inputs[0], :],
+            *plan.rights_of(0, rows, pilot.stops(rows)),
         )
 
-    def _exercise_details(
-        self, tally: Tally, trained: list[Any], progress: Progress | None
-    ) -> dict[int, dict[str, Any]]:
-        method, details = self.method, {}
-        means, errors, half_widths = tally.moments.mean, tally.moments.standard_error, tally.moments.half_width()
-        for place, early in enumerate(self.plan.exercises):
-            row, clock = early.foresight_row, self.book.market.clock
-            foresight = (means[row], errors[row]) if method.perfect_foresight else None
-            result = exercise_result(early.rights, clock, tally.stops[place], self.training_paths[place], foresight)
-            details[early.trade] = {"exercise": result}
-            if method.upper_bound:
-                policy, hedges = trained[place]
-                duality = Duality(self.exercisers[place], policy, hedges, self.backend, self.seed, self.inner_bits)
-                with np.errstate(all="ignore"):
-                    gaps = duality.gaps(method.outer_paths, progress)
-                require_finite(*gaps.values())
-                estimate = (column[early.trade] for column in (means, errors, half_widths))
-                details[early.trade] |= bound_fields(early.rights, gaps, *estimate)
-        return details
+    def _reach_target(self, engine: Engine, target: float, progress: Progress | None) -> Tally:
+        """In stages. Sobol points double, being best in powers of two; otherwise a stage aims just past the need."""
+        tally, paths = None, min(FIRST_STAGE, self.paths)
+        while True:
+            done, began = tally.paths if tally else 0, time.monotonic()
+            tally = engine.tally(range(done, paths), progress, tally)
+            error, now = tally.estimates(self.sampling).standard_error[self.plan.trades], time.monotonic()
+            affordable = (self.method.max_seconds - (now - self.started)) * (paths - done) / max(now - began, 1e-6)
+            if not error > target or paths == self.paths or affordable < paths / 16:
+                return tally
+            growth = 2.0 if self.sampling.is_sobol else min(max(1.1 * min(error / target, 4) ** 2, 1.25), 8)
+            more = min((growth - 1) * paths, affordable)
+            paths = min(self.paths, paths + math.ceil(more / (2 * REPLICATES)) * 2 * REPLICATES)
 
-    def _exercise_warnings(self) -> list[str]:
-        warnings, exercises = [], self.plan.exercises
-        if american := [early.trade for early in exercises if early.rights.is_continuous]:
-            warnings.append(
-                f"{trades_named(american)}: American exercise is simulated on a grid of dates, which the price and its "
-                "bounds are for; more steps_per_year, or the pde method, comes closer."
+    def value(self, progress: Progress | None) -> Valuation:
+        method, plan, backend, sampling = self.method, self.plan, self.backend, self.sampling
+        self.policies.train(progress)
+        with np.errstate(all="ignore"):
+            controls = [self._fitted(*pair) for pair in self.controls.items()]
+            options = {"single": self.single, "foresees": method.perfect_foresight}
+            engine = Engine(plan, backend, sampling, self.policies.of(), controls=controls, **options)  # type: ignore[arg-type]
+            target = method.target_error
+            tally = (
+                self._reach_target(engine, target, progress) if target else engine.tally(range(self.paths), progress)
             )
-        if self.method.perfect_foresight and (games := [early.trade for early in exercises if early.rights.is_game]):
-            warnings.append(f"{trades_named(games)}: perfect foresight bounds nothing where both parties have rights.")
-        return warnings
+            self.paths, moments, found = tally.paths, tally.moments, tally.estimates(sampling)
+        require_finite(moments.mean, moments.squares, moments.within, found.standard_error)
+
+        priced, errors = slice(plan.trades + 1), found.standard_error
+        variances = moments.path_variance[[plan.plain_rows.get(row, row) for row in range(plan.trades + 1)]]
+        warnings = path_warnings(plan, moments, found, self.book.model.curve, self.book.contracts, self.single)
+        valuation = Valuation(
+            found.mean[priced],
+            errors[priced],
+            found.half_width()[priced],
+            variances,
+            found.mean[plan.cash_flows],
+            errors[plan.cash_flows],
+            self._run(),
+            warnings=plan.program.simulation.warnings + warnings + backend_warnings(method.backend, backend),
+        )
+        for place, (variance, error) in enumerate(zip(variances.tolist(), errors.tolist(), strict=False)):
+            valuation.add_details(
+                place, variance_reduction=variance / self.paths / error**2 if error > 1e-150 else None
+            )
+        self.policies.describe(valuation, plan, tally, found, progress)
+        if method.precision == "float32" and not self.single:
+            valuation.warnings.append("method.precision: numpy has only float64, which was used.")
+        if target:
+            valuation.run["target_met"] = met = bool(errors[plan.trades] <= target)
+            if not met:
+                message = f"not met within the cap on paths or max_seconds; the error is {errors[plan.trades]:.3g}."
+                valuation.warnings.append(f"method.target_error: {message}")
+        return valuation
+
+    def _run(self) -> dict[str, Any]:
+        return {
+            "backend": self.backend.name,
+            "device": self.backend.description,
+            "paths": self.paths,
+            "seed": self.seed,
+            "sampler": "sobol" if self.sampling.is_sobol else "pseudo",
+            "antithetic": self.sampling.antithetic,
+            "control_variates": self.method.control_variates,
+            "precision": "float32" if self.single else "float64",
+            "steps_per_year": self.method.steps_per_year,
+            "steps": self.plan.program.simulation.steps,
+        }

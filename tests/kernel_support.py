@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from gpu_pricer.backends.base import UnavailableError
 from gpu_pricer.backends.cpu import instruction_sets
 from gpu_pricer.backends.numpy import NumpyBackend
 from gpu_pricer.book import Book
+from gpu_pricer.models.base import Stepping
 from gpu_pricer.montecarlo.draws import Sampling
 from gpu_pricer.montecarlo.plan import make_plan
 
@@ -35,16 +37,26 @@ def kernels_for(instruction_set):
 
 def plan_of(model, trades=BOOK):
     book = Book(gpu_pricer.PriceRequest.read(request(model, trades)))
-    return make_plan(book.contracts, book.model, None, by_cash_flow=False)
+    return make_plan(book.contracts, book.model, Stepping())
 
 
-def assert_paths_match_numpy(backend, model, paths=203):
+def assert_paths_match_numpy(backend, model, paths=139, single=False):
     """An odd count leaves a ragged last lane, and a late first path sets the high word of the counter."""
-    for trades, antithetic in ((BOOK, True), (BOOK[3:4], False)):
-        program, sampling = plan_of(model, trades).program, Sampling(2**63 + 5, antithetic, stream=3)
-        found = backend.to_host(backend.load(program)(sampling, 2**33 + 6, paths))
-        wanted = NumpyBackend().load(program)(sampling, 2**33 + 6, paths)
-        np.testing.assert_allclose(found, wanted, rtol=1e-9, atol=1e-11)
+    for trades, sobol in ((BOOK, False), (BOOK[3:4], True)):
+        program = plan_of(model, trades).program
+        sampling = Sampling.of(program.simulation.noise, 2**63 + 5, antithetic=True, stream=3, sobol=sobol)
+        sampling = replace(sampling, sobol_dimensions=sampling.sobol_dimensions * 2 // 3)
+        block = range(2**33 + 64, 2**33 + 64 + paths)
+        found, wanted = (
+            backend.to_host(backend.load(program, sampling, single)(block)),
+            NumpyBackend().load(program, sampling)(block),
+        )
+        if single:
+            # Now and then rounding sends a CIR path down the other branch of its step.
+            assert np.quantile(np.abs(found - wanted), 0.95) < 2e-5
+            assert not np.array_equal(found, wanted)
+        else:
+            np.testing.assert_allclose(found, wanted, rtol=1e-9, atol=1e-11)
         assert np.ptp(wanted[0]) > 0
 
 

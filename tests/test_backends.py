@@ -21,12 +21,19 @@ from gpu_pricer.backends.numpy import NumpyBackend
 from gpu_pricer.montecarlo.draws import Sampling
 from gpu_pricer.montecarlo.engine import Engine
 from gpu_pricer.settings import usable_cores
+from gpu_pricer.trial import verified
 
 
 @each_instruction_set
 @each_model
-def test_cpu_matches_numpy_path_by_path(instruction_set, model):
-    assert_paths_match_numpy(CpuBackend(kernels_for(instruction_set), 1), model)
+@pytest.mark.parametrize("single", [False, True])
+def test_cpu_matches_numpy_path_by_path(instruction_set, model, single):
+    assert_paths_match_numpy(CpuBackend(kernels_for(instruction_set), 1), model, single=single)
+
+
+@each_instruction_set
+def test_each_instruction_set_passes_the_start_up_trial(instruction_set):
+    assert verified(CpuBackend(kernels_for(instruction_set), 2)).description.startswith(instruction_set)
 
 
 @each_instruction_set
@@ -45,41 +52,50 @@ def test_cpu_statistics_match_array_code(instruction_set, antithetic):
 
 
 class WideLane:
-    """Stands in for the extension's InstructionSet, on the library that shims/wide_lane.cpp makes."""
+    """Stands in for the extension's InstructionSet, on a library that shims/wide_lane.cpp makes."""
 
-    name, lanes = "wide", 32
+    name, row_bytes = "wide", 256
 
     def __init__(self, library):
         self.library = ctypes.CDLL(library)
 
-    def simulate(self, model, *arguments):
-        *tables, first_path, scratch_rows, workspace, output = arguments
+    def simulate(self, model, tables, first_path, sizes, workspace, output):
         name = ctypes.create_string_buffer(model.encode())
         addresses = [ctypes.addressof(name), *(array.ctypes.data for pair in tables for array in pair)]
-        fields = [("u8", value) for value in (*addresses, first_path)]
-        fields += [("i4", value) for value in (*output.shape[::-1], scratch_rows)]
-        fields += [("u8", workspace.ctypes.data), ("u8", output.ctypes.data)]
+        fields = [("u8", value) for value in (*addresses, first_path)] + [
+            ("i4", value) for value in (output.shape[1], *sizes)
+        ]
+        fields += [("u8", workspace.ctypes.data), ("u8", output.ctypes.data), ("u8", 0), ("i4", 0)]
         kinds, values = zip(*fields, strict=True)
         block = np.array([values], np.dtype(",".join(kinds), align=True))
         assert self.library.simulate_block(ctypes.c_void_p(block.ctypes.data)) & 1
 
 
 @needs_compiler
-def test_the_avx512_lane_matches_numpy_on_any_processor(tmp_path):
-    backend = CpuBackend(WideLane(shared_library(SHIMS / "wide_lane.cpp", tmp_path)), 1)
+@pytest.mark.parametrize("single", [False, True])
+def test_the_avx512_lane_matches_numpy_on_any_processor(tmp_path, single):
+    backend = CpuBackend(
+        WideLane(shared_library(SHIMS / "wide_lane.cpp", tmp_path, *["-DSINGLE_PRECISION"] * single)), 1
+    )
     for model in MODELS.values():
-        assert_paths_match_numpy(backend, model)
+        assert_paths_match_numpy(backend, model, single=single)
 
 
 @pytest.mark.parametrize("name", ["hull_white", "cir_at_zero", "lmm_3_abcd"])
-def test_the_thread_count_changes_no_bit(name):
+@pytest.mark.parametrize("sobol", [False, True])
+def test_the_thread_count_changes_no_bit(name, sobol):
     plan, kernels = plan_of(MODELS[name]), kernels_for("baseline")
-    paths = 5 * CpuBackend(kernels, 1).block_paths(plan.program) + 10
+    paths = 2 * CpuBackend(kernels, 1).block_paths(plan.program) + 10
+    sampling = Sampling.of(plan.program.simulation.noise, 3, sobol=sobol)
     first, *others = (
-        Engine(plan, CpuBackend(kernels, count)).tally(Sampling(3, True), paths).moments for count in (1, 2, 7)
+        Engine(plan, CpuBackend(kernels, count), sampling).tally(range(paths)).estimates(sampling)
+        for count in (1, 2, 7)
     )
     for other in others:
-        assert (first.mean.tobytes(), first.squares.tobytes()) == (other.mean.tobytes(), other.squares.tobytes())
+        assert (first.mean.tobytes(), first.standard_error.tobytes()) == (
+            other.mean.tobytes(),
+            other.standard_error.tobytes(),
+        )
 
 
 @each_model
@@ -89,7 +105,7 @@ def test_responses_agree_across_backends(model):
     assert (cpu.run.backend, reference.run.backend) == ("cpu", "numpy")
     for found, wanted in zip([*cpu.results, cpu.total], [*reference.results, reference.total], strict=True):
         for field in ("price", "standard_error", "variance"):
-            assert getattr(found, field) == pytest.approx(getattr(wanted, field), rel=1e-9)
+            assert getattr(found, field) == pytest.approx(getattr(wanted, field), rel=1e-9, abs=1e-13)
 
 
 def test_a_drawn_seed_is_reported_and_repeats_the_run():

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from exercise_cases import bermudan
 from scipy import stats
-from support import CIR, HULL_WHITE, exact, lmm, simulate
+from support import CIR, HULL_WHITE, exact, lmm, request, simulate
 
+import gpu_pricer
 from gpu_pricer.montecarlo.moments import Moments, block_moments
 
 CAP = {"type": "cap", "strike": 0.03, "start": 0.5, "end": 3, "frequency": "6M"}
@@ -10,15 +12,41 @@ BOOK = [CAP, {"type": "zero_bond", "maturity": 3, "notional": 0.3}]
 SEEDS = 400
 
 
-@pytest.mark.parametrize("model", [HULL_WHITE, CIR, lmm()], ids=lambda model: model["type"])
-@pytest.mark.parametrize("antithetic", [True, False])
-def test_intervals_cover_the_true_price_95_times_in_100(model, antithetic):
+METHODS = {
+    "plain": {"antithetic": False},
+    "antithetic": {"antithetic": True},
+    "sobol": {"sampler": "sobol"},
+    "controls": {"sampler": "pseudo", "control_variates": True},
+    "sobol_controls": {"sampler": "sobol", "control_variates": True},
+    "pseudo_target": {"sampler": "pseudo", "target_error": 1e-4, "paths": None},
+    "sobol_target": {"sampler": "sobol", "target_error": 5e-6, "paths": None},
+}
+PAIRINGS = [(HULL_WHITE, name) for name in METHODS] + [
+    (model, name) for model in (CIR, lmm()) for name in ("antithetic", "sobol")
+]
+
+
+def assert_coverage(estimates, truth):
+    covered = sum(low <= truth <= high for low, high in (estimate.confidence_interval for estimate in estimates))
+    assert stats.binomtest(covered, len(estimates), 0.95).pvalue > 0.001, covered
+
+
+@pytest.mark.parametrize(("model", "method"), PAIRINGS, ids=[f"{model['type']}-{name}" for model, name in PAIRINGS])
+def test_intervals_cover_the_true_price_95_times_in_100(model, method):
     truth = exact(model, BOOK)
-    runs = [simulate(model, BOOK, paths=2000, seed=seed, antithetic=antithetic) for seed in range(SEEDS)]
+    runs = [simulate(model, BOOK, **{"paths": 2000, "seed": seed} | METHODS[method]) for seed in range(SEEDS)]
     for pick in (lambda run: run.results[0], lambda run: run.results[1], lambda run: run.total):
-        covered = sum(low <= pick(truth).price <= high for low, high in (pick(run).confidence_interval for run in runs))
-        assert stats.binomtest(covered, SEEDS, 0.95).pvalue > 0.001, covered
+        assert_coverage([pick(run) for run in runs], pick(truth).price)
     assert not any(run.warnings for run in runs)
+    assert len({run.total.price for run in runs}) == SEEDS
+
+
+def test_intervals_cover_with_a_bermudans_controls():
+    """With two dates the policy is as good as exact, so any miss is the controls'."""
+    trade = bermudan(1, 3, "1Y", strike=0.03)
+    truth = gpu_pricer.price(request(HULL_WHITE, trade, type="pde")).total.price
+    method = {"paths": 2000, "training_paths": 4096, "control_variates": True}
+    assert_coverage([simulate(HULL_WHITE, trade, seed=seed, **method).total for seed in range(200)], truth)
 
 
 def test_antithetic_pairs_lower_the_error_and_every_path_counts():

@@ -62,7 +62,7 @@ def test_rights_move_a_price_the_way_of_the_party_that_has_them(model):
 
 @each_model
 def test_backends_agree_on_early_exercise_and_its_bounds(model):
-    method = {"paths": 1000, "training_paths": 1024, "upper_bound": True, "outer_paths": 100, "inner_paths": 32}
+    method = {"paths": 1000, "training_paths": 1024, "upper_bound": True, "outer_paths": 100, "inner_paths": 64}
     first, second = (simulate(model, EARLY_BOOK[:2], backend=name, **method) for name in ("auto", "numpy"))
     for found, wanted in zip(first.results, second.results, strict=True):
         assert found.price == pytest.approx(wanted.price, rel=1e-9)
@@ -173,7 +173,7 @@ def test_exercise_dates_follow_the_fixing_lag_and_the_notice():
 @pytest.mark.parametrize("model", [HULL_WHITE, lmm(correlation=REBONATO), lmm(0.0)], ids=["hull_white", "lmm", "still"])
 def test_training_survives_empty_and_singular_regressions(model):
     never, always = (BERMUDAN | {"strike": strike} for strike in (0.9, -0.5))
-    response = simulate(model, [never, always, GAME], paths=2000, upper_bound=True, outer_paths=100, inner_paths=32)
+    response = simulate(model, [never, always, GAME], paths=2000, upper_bound=True, outer_paths=100, inner_paths=64)
     swap = {"type": "swap", "side": "payer", "fixed_rate": -0.5, "start": 1, "end": 6, "fixed_frequency": "6M"}
     assert (response.results[0].price, response.results[0].upper_bound.gap) == (0, 0)
     assert response.results[1].exercise.opportunities[0].probability == 1

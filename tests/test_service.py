@@ -23,7 +23,14 @@ def client():
 def test_the_service_answers_what_python_does(client):
     answer = client.post("/v1/price", json=REQUEST).json()
     assert [result["price"] for result in answer["results"]] == prices(gpu_pricer.price(REQUEST))
-    assert set(answer["results"][0]) == {"id", "price", "standard_error", "confidence_interval", "variance"}
+    assert set(answer["results"][0]) == {
+        "id",
+        "price",
+        "standard_error",
+        "confidence_interval",
+        "variance",
+        "variance_reduction",
+    }
     assert {"backend", "paths", "seed", "seconds", "version"} <= set(answer["run"])
 
 

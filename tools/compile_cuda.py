@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from cuda.bindings import nvrtc
 
-from gpu_pricer.backends.cuda import COMPILE_OPTIONS, cuda_source
+from gpu_pricer.backends.cuda import compile_options, cuda_source
 
 ARCHITECTURES = ("sm_75", "sm_80", "sm_90")
 _USAGE = re.compile(
@@ -20,10 +20,10 @@ class Usage:
     registers: int
 
 
-def compile_kernels(architecture: str) -> tuple[str, dict[str, Usage]]:
+def compile_kernels(architecture: str, single: bool) -> tuple[str, dict[str, Usage]]:
     """The PTX, and each kernel's use of the device."""
     _, program = nvrtc.nvrtcCreateProgram(cuda_source().encode(), b"kernels.cu", 0, [], [])
-    options = [option.encode() for option in (*COMPILE_OPTIONS, f"-arch={architecture}", "--ptxas-options=-v")]
+    options = [option.encode() for option in (*compile_options(single), f"-arch={architecture}", "--ptxas-options=-v")]
     (status,) = nvrtc.nvrtcCompileProgram(program, len(options), options)
     log = bytearray(nvrtc.nvrtcGetProgramLogSize(program)[1])
     nvrtc.nvrtcGetProgramLog(program, log)
@@ -35,12 +35,16 @@ def compile_kernels(architecture: str) -> tuple[str, dict[str, Usage]]:
 
 
 def main() -> None:
-    usages = [compile_kernels(architecture)[1] for architecture in ARCHITECTURES]
-    print(f"| Kernel | Registers ({', '.join(ARCHITECTURES)}) | Spilled bytes | Local bytes |\n|---|---|---|---|")
-    for name in sorted(usages[0]):
-        each = [usage[name] for usage in usages]
-        registers = ", ".join(str(usage.registers) for usage in each)
-        print(f"| `{name}` | {registers} | {max(u.spilled_bytes for u in each)} | {max(u.local_bytes for u in each)} |")
+    print(
+        f"| Kernel | Precision | Registers ({', '.join(ARCHITECTURES)}) | Spilled bytes | Local bytes |\n{'|---' * 5}|"
+    )
+    for single, precision in enumerate(["float64", "float32"]):
+        usages = [compile_kernels(architecture, bool(single))[1] for architecture in ARCHITECTURES]
+        for name in sorted(usages[0]):
+            each = [usage[name] for usage in usages]
+            spilled, local = max(usage.spilled_bytes for usage in each), max(usage.local_bytes for usage in each)
+            registers = ", ".join(str(usage.registers) for usage in each)
+            print(f"| `{name}` | {precision} | {registers} | {spilled} | {local} |")
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtr
 
 from gpu_pricer.arrays import DeviceArray, Floats, Namespace
 from gpu_pricer.exercise.policy import Policy, first_stops
@@ -13,10 +14,10 @@ from gpu_pricer.montecarlo.draws import Sampling
 from gpu_pricer.montecarlo.moments import block_moments
 from gpu_pricer.montecarlo.plan import Program
 
-# From the sampling, the first path and the number of paths to [row][path]. The array is the caller's until the
-# same thread calls again.
-Run = Callable[[Sampling, int, int], DeviceArray]
-
+# From a block of paths to [row][path]. The array is the caller's until the same thread calls again.
+Run = Callable[[range], DeviceArray]
+# From a block and its paths' stops, as floats, to the sums of the payoff's derivatives, [table entry][replicate].
+Adjoint = Callable[[range, DeviceArray], Floats]
 # From observations and the first opportunity allowed to the one that each path takes.
 Stopper = Callable[[DeviceArray, int], DeviceArray]
 
@@ -30,15 +31,21 @@ class Backend(ABC):
     description: str
     xp: Namespace = np
     threads = 1
+    splits_short_runs = False
+    is_compiled = True
+    """If so, it has single precision and adjoints."""
     slowness = 1
     """How much smaller than limits.WORK a request must be."""
 
     @abstractmethod
-    def load(self, program: Program) -> Run: ...
+    def load(self, program: Program, sampling: Sampling, single: bool = False) -> Run: ...
+
+    def load_adjoint(self, program: Program, sampling: Sampling) -> Adjoint:
+        raise NotImplementedError
 
     @abstractmethod
     def block_paths(self, program: Program) -> int:
-        """An even number that depends on the program alone, as it decides the order of the sums."""
+        """A multiple of REPLICATES that depends on the program alone, as it decides the order of the sums."""
 
     def to_device(self, array: NDArray[Any]) -> DeviceArray:
         return array
@@ -49,6 +56,10 @@ class Backend(ABC):
 
     def to_host(self, array: DeviceArray) -> Floats:
         return np.asarray(array)
+
+    def normal_below(self, values: DeviceArray) -> DeviceArray:
+        """The normal distribution function, which the array API lacks."""
+        return ndtr(values)
 
     def count(self, values: DeviceArray, kinds: int) -> Floats:
         """How many of the values are 0, how many 1, and so on."""

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 
 from gpu_pricer.arrays import Floats, Integers
-from gpu_pricer.backends.base import Backend, Run, Stopper, UnavailableError, power_of_two_within
+from gpu_pricer.backends.base import Adjoint, Backend, Run, Stopper, UnavailableError, power_of_two_within
 from gpu_pricer.backends.packing import pack
 from gpu_pricer.exercise.policy import Policy
-from gpu_pricer.montecarlo.draws import Sampling
+from gpu_pricer.montecarlo.draws import REPLICATES, Sampling
 from gpu_pricer.montecarlo.plan import Program
 
 # A block is long enough to hide the Python around it, and its output stays in the last-level cache.
-BLOCK_WORK = 4e7
+BLOCK_WORK = 6e8
 BLOCK_VALUES = 2**20
-WIDEST_LANE = 32
 
 
 def instruction_sets() -> dict[str, Any]:
@@ -33,31 +32,48 @@ def instruction_sets() -> dict[str, Any]:
 
 class CpuBackend(Backend):
     name = "cpu"
+    splits_short_runs = True
 
     def __init__(self, kernels: Any, threads: int) -> None:
         self.kernels, self.threads = kernels, threads
         self.description = f"{kernels.name}, {threads} thread{'s' * (threads > 1)}"
 
-    def load(self, program: Program) -> Run:
+    def load(self, program: Program, sampling: Sampling, single: bool = False) -> Run:
         simulation, rows, memory = program.simulation, program.settlement.rows, threading.local()
-        tables = simulation.kernel, pack(simulation.tables), pack(program.settlement)
+        tables = [pack(each, single) for each in (simulation.tables, program.settlement, sampling.tables())]
+        sizes = rows, len(simulation.noise), program.zeros
 
-        def run(sampling: Sampling, first_path: int, paths: int) -> Floats:
+        def run(block: range) -> Floats:
             # Fresh memory for each block would cost more in page faults than a light model does in arithmetic.
-            if len(getattr(memory, "output", ())) < rows * paths:
-                memory.workspace = _aligned((simulation.scratch_rows + program.zeros + 1) * self.kernels.lanes)
-                memory.output = _aligned(rows * paths)
-            output: Floats = memory.output[: rows * paths].reshape(rows, paths)
-            if getattr(memory, "sampling", None) is not sampling:
-                memory.sampling, memory.draws = sampling, pack(sampling.tables())
-            self.kernels.simulate(*tables, memory.draws, first_path, simulation.scratch_rows, memory.workspace, output)
+            if len(getattr(memory, "output", ())) < rows * len(block):
+                memory.workspace, memory.output = self._workspace(program.workspace_rows), _aligned(rows * len(block))
+            output: Floats = memory.output[: rows * len(block)].reshape(rows, -1)
+            self.kernels.simulate(simulation.kernel, tables, block.start, sizes, memory.workspace, output)
             return output
 
         return run
 
+    def load_adjoint(self, program: Program, sampling: Sampling) -> Adjoint:
+        simulation, lanes, count = program.simulation, self.kernels.lanes, program.derivatives
+        tables = [pack(each) for each in (simulation.tables, program.settlement, sampling.tables())]
+        sizes, memory = (program.settlement.rows, len(simulation.noise), program.zeros), threading.local()
+
+        def run(block: range, stops: Floats) -> Floats:
+            if not hasattr(memory, "workspace"):
+                memory.workspace, memory.gradient = self._workspace(program.adjoint_rows), _aligned(REPLICATES * count)
+            gradient = memory.gradient.reshape(-1, count, lanes)
+            gradient[:] = 0
+            self.kernels.differentiate(simulation.kernel, tables, block.start, sizes, memory.workspace, stops, gradient)
+            return gradient.transpose(1, 0, 2).reshape(count, REPLICATES)
+
+        return run
+
+    def _workspace(self, rows: int) -> Floats:
+        return _aligned((rows + 1) * self.kernels.row_bytes // 8)
+
     def block_paths(self, program: Program) -> int:
         wanted = min(BLOCK_WORK / program.work, BLOCK_VALUES / program.settlement.rows)
-        return power_of_two_within(wanted, WIDEST_LANE, 2**16)
+        return power_of_two_within(wanted, REPLICATES, 2**15)
 
     def moments(self, values: Floats, antithetic: bool) -> Floats:
         found = np.empty((len(values), 5))

@@ -2,6 +2,7 @@
 
 import importlib
 import re
+from collections.abc import Callable
 from importlib import resources
 from typing import Any
 
@@ -9,16 +10,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_pricer.arrays import DeviceArray, Floats, Namespace
-from gpu_pricer.backends.base import Backend, Run, UnavailableError, power_of_two_within
+from gpu_pricer.backends.base import Adjoint, Backend, Run, UnavailableError, power_of_two_within
 from gpu_pricer.backends.packing import pack
 from gpu_pricer.montecarlo.draws import Sampling
+from gpu_pricer.montecarlo.moments import replicate_sums
 from gpu_pricer.montecarlo.plan import Program
 
-COMPILE_OPTIONS = ("--std=c++17",)
 THREADS_IN_A_BLOCK = 128
 MOST_ROW_GROUPS = 1024
-BLOCK_VALUES = 2**27
+BLOCK_VALUES = 2**25
+# Larger tables are read through the read-only cache instead, so that shared memory does not limit the occupancy.
+SHARED_BYTES = 16 * 1024
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
+
+
+def compile_options(single: bool) -> tuple[str, ...]:
+    return ("--std=c++17", "-DSINGLE_PRECISION") if single else ("--std=c++17",)
 
 
 def cuda_source() -> str:
@@ -36,19 +43,21 @@ def cuda_source() -> str:
 
 
 class CudaBackend(Backend):
+    """CuPy checks no argument of a kernel, so each scalar is given its C type here."""
+
     name = "cuda"
 
-    def __init__(self, cupy: Any, xp: Namespace) -> None:
-        self.cupy, self.xp = cupy, xp
+    def __init__(self, cupy: Any, xp: Namespace, special: Any) -> None:
+        self.cupy, self.xp, self.special = cupy, xp, special
         device = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())
         self.description = f"{device['name'].decode()}, CuPy {cupy.__version__}"
-        self.module = cupy.RawModule(code=cuda_source(), options=COMPILE_OPTIONS)
+        self.modules = [cupy.RawModule(code=cuda_source(), options=compile_options(single)) for single in (False, True)]
 
     @classmethod
     def open(cls) -> "CudaBackend":
         """Call this in the process that will price, never at import: CUDA does not survive a fork."""
         try:
-            return cls(importlib.import_module("cupy"), importlib.import_module("array_api_compat.cupy"))
+            return cls(*map(importlib.import_module, ("cupy", "array_api_compat.cupy", "cupyx.scipy.special")))
         except ModuleNotFoundError as error:
             raise UnavailableError(f"{error.name} is not installed; install the cuda12 or cuda13 extra") from None
         except OSError as error:
@@ -56,39 +65,89 @@ class CudaBackend(Backend):
         except Exception as error:
             raise UnavailableError(f"no usable CUDA device or driver ({error})") from None
 
-    def load(self, program: Program) -> Run:
-        cupy, simulation, rows = self.cupy, program.simulation, program.settlement.rows
-        simulate, settle = self.module.get_function(f"simulate_{simulation.kernel}"), self.module.get_function("settle")
-        model_tables = [cupy.asarray(table) for table in pack(simulation.tables)]
-        settlement_tables = [cupy.asarray(table) for table in pack(program.settlement)]
+    def _uploaded(self, program: Program, sampling: Sampling, single: bool) -> list[list[DeviceArray]]:
+        tables = program.simulation.tables, program.settlement, sampling.tables()
+        return [[self.cupy.asarray(array) for array in pack(each, single)] for each in tables]
 
-        def launch(sampling: Sampling, first_path: int, paths: int) -> DeviceArray:
-            # CuPy checks no argument, so each scalar is given its C type here.
-            scratch, zeros = (cupy.empty((max(count, 1), paths)) for count in (simulation.scratch_rows, program.zeros))
-            output, blocks, threads = cupy.empty((rows, paths)), -(-paths // THREADS_IN_A_BLOCK), (THREADS_IN_A_BLOCK,)
-            draws = [cupy.asarray(table) for table in pack(sampling.tables())]
-            simulate(
-                (blocks,), threads, (*model_tables, *draws, np.uint64(first_path), np.int32(paths), scratch, zeros)
+    def _launch(
+        self, name: str, single: bool, paths: int, *arguments: Any, groups: int = 1, shared_bytes: int = 0
+    ) -> None:
+        typed = tuple(np.int32(argument) if isinstance(argument, int) else argument for argument in arguments)
+        grid = -(-paths // THREADS_IN_A_BLOCK), groups
+        self.modules[single].get_function(name)(grid, (THREADS_IN_A_BLOCK,), typed, shared_mem=shared_bytes)
+
+    def _drawn(self, sampler: list[DeviceArray], block: range, rows: int, single: bool) -> DeviceArray:
+        """A workspace that starts with the block's draws."""
+        workspace = self.cupy.empty((rows + 1, len(block)), dtype=np.float32 if single else np.float64)
+        self._launch("draw", single, len(block), *sampler, np.uint64(block.start), len(block), workspace)
+        return workspace
+
+    def _in_parts(self, launch: Callable[[range], Any], block: range, values_a_path: int) -> list[Any]:
+        """Launches as much of a block at a time as free memory holds. The parts do not change a bit of any path."""
+        free = self.cupy.cuda.runtime.memGetInfo()[0] + self.cupy.get_default_memory_pool().free_bytes()
+        size = power_of_two_within(free / (16 * values_a_path), THREADS_IN_A_BLOCK, 2**30)
+        while True:
+            try:
+                return [launch(block[first : first + size]) for first in range(0, len(block), size)]
+            except MemoryError:
+                if size == THREADS_IN_A_BLOCK:
+                    raise
+                size = power_of_two_within(min(size, len(block)) / 2, THREADS_IN_A_BLOCK, size)
+
+    def load(self, program: Program, sampling: Sampling, single: bool = False) -> Run:
+        model, claims, sampler = self._uploaded(program, sampling, single)
+        simulation, rows, draws = program.simulation, program.settlement.rows, len(program.simulation.noise)
+        entry_bytes = 4 if single else 8
+        staged = model[0].shape[0] if model[0].shape[0] * entry_bytes <= SHARED_BYTES else 0
+
+        def launch(block: range) -> DeviceArray:
+            paths, workspace = len(block), self._drawn(sampler, block, program.workspace_rows, single)
+            arguments = *model, staged, draws, program.zeros, paths, workspace
+            self._launch(f"simulate_{simulation.kernel}", single, paths, *arguments, shared_bytes=staged * entry_bytes)
+            output = self.cupy.empty((rows, paths), dtype=np.float64)
+            self._launch(
+                "settle",
+                single,
+                paths,
+                *claims,
+                draws,
+                rows,
+                paths,
+                workspace,
+                output,
+                groups=min(rows, MOST_ROW_GROUPS),
             )
-            arguments = (*settlement_tables, np.int32(rows), np.int32(paths), zeros, output)
-            settle((blocks, min(rows, MOST_ROW_GROUPS)), threads, arguments)
             return output
 
-        def run(sampling: Sampling, first_path: int, paths: int) -> DeviceArray:
-            try:
-                return launch(sampling, first_path, paths)
-            except MemoryError:
-                if paths <= THREADS_IN_A_BLOCK:
-                    raise
-            half = paths // 2
-            halves = [run(sampling, first_path, half), run(sampling, first_path + half, paths - half)]
-            return self.xp.concat(halves, axis=1)
+        def run(block: range) -> DeviceArray:
+            parts = self._in_parts(launch, block, program.workspace_rows + rows)
+            return parts[0] if len(parts) == 1 else self.xp.concat(parts, axis=1)
+
+        return run
+
+    def load_adjoint(self, program: Program, sampling: Sampling) -> Adjoint:
+        model, claims, sampler = self._uploaded(program, sampling, False)
+        sizes = len(program.simulation.noise), program.zeros, program.settlement.rows
+
+        def run(block: range, stops: DeviceArray) -> Floats:
+            def launch(part: range) -> Floats:
+                workspace = self._drawn(sampler, part, program.adjoint_rows, False)
+                gradient = self.cupy.empty((program.derivatives, len(part)), dtype=np.float64)
+                gradient[...] = 0.0
+                own_stops = stops[part.start - block.start : part.stop - block.start]
+                arguments = *model, *claims, *sizes, len(part), own_stops, workspace, gradient
+                self._launch(f"differentiate_{program.simulation.kernel}", False, len(part), *arguments)
+                return self.to_host(replicate_sums(self.xp, gradient))
+
+            return np.sum(self._in_parts(launch, block, program.adjoint_rows + program.derivatives), axis=0)
 
         return run
 
     def block_paths(self, program: Program) -> int:
-        values = program.simulation.scratch_rows + program.zeros + 4 * program.settlement.rows
-        return power_of_two_within(BLOCK_VALUES / values, THREADS_IN_A_BLOCK, 2**20)
+        return power_of_two_within(BLOCK_VALUES / program.settlement.rows, THREADS_IN_A_BLOCK, 2**20)
+
+    def normal_below(self, values: DeviceArray) -> DeviceArray:
+        return self.special.ndtr(values)
 
     def to_device(self, array: NDArray[Any]) -> DeviceArray:
         return self.cupy.asarray(array)

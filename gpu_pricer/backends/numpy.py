@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpu_pricer.backends.base import Backend, Run, power_of_two_within
-from gpu_pricer.montecarlo.draws import Draws
+from gpu_pricer.montecarlo.draws import REPLICATES, Sampling, normal_draws
 from gpu_pricer.montecarlo.plan import Program
 
 BLOCK_VALUES = 2**22
@@ -13,13 +13,13 @@ class NumpyBackend(Backend):
     name = "numpy"
     description = f"NumPy {np.__version__}"
     slowness = 10
+    is_compiled = False
 
-    def load(self, program: Program) -> Run:
+    def load(self, program: Program, sampling: Sampling, single: bool = False) -> Run:
         tables, settlement = program.simulation.tables, program.settlement
-        return lambda sampling, first_path, paths: settlement.settle(
-            tables.simulate(Draws(sampling, first_path, paths))
-        )
+        return lambda block: settlement.settle(tables.simulate(normal_draws(sampling, block.start, len(block))))
 
     def block_paths(self, program: Program) -> int:
-        values = program.zeros + 2 * len(program.settlement.scale) + 4 * program.settlement.rows
-        return power_of_two_within(BLOCK_VALUES / (values + 4 * program.simulation.scratch_rows), 2, 8192)
+        settlement, draws = program.settlement, len(program.simulation.noise)
+        values = program.workspace_rows + 4 * (draws + program.simulation.scratch_rows) + 2 * len(settlement.scale)
+        return power_of_two_within(BLOCK_VALUES / (values + 4 * settlement.rows), REPLICATES, 8192)

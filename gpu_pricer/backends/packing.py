@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from gpu_pricer.arrays import Floats
 
 
-def pack(tables: Any) -> tuple[Floats, NDArray[np.int32]]:
+def pack(tables: Any, single: bool = False) -> tuple[Floats, NDArray[np.int32]]:
     listed = (
         tables if isinstance(tables, list) else [getattr(tables, field.name) for field in dataclasses.fields(tables)]
     )
@@ -22,4 +22,4 @@ def pack(tables: Any) -> tuple[Floats, NDArray[np.int32]]:
         group = reals if values.dtype.kind == "f" else integers
         directory[place] = sum(map(len, group))
         group.append(values)
-    return np.concatenate(reals), np.concatenate(integers, dtype=np.int32)
+    return np.concatenate(reals, dtype=np.float32 if single else np.float64), np.concatenate(integers, dtype=np.int32)

@@ -6,22 +6,20 @@ Opportunities where exercise is clearly worse than waiting need no sub-simulatio
 parties have rights, each one's gap is taken with the other held to the policy.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from gpu_pricer.arrays import Flags, Floats, Integers
-from gpu_pricer.backends.base import Backend, Run, Stopper
+from gpu_pricer.backends.base import Backend, Stopper
 from gpu_pricer.exercise.observations import CARRY, DEFLATOR, GAIN, LONG_ZERO, at_stops, of_kind
 from gpu_pricer.exercise.policy import Policy, basis, exercises, is_open
-from gpu_pricer.exercise.training import Exerciser, simulate_all
-from gpu_pricer.montecarlo.draws import Sampling
-from gpu_pricer.montecarlo.engine import Progress, ordered_map
+from gpu_pricer.exercise.training import Exerciser
+from gpu_pricer.montecarlo.draws import FIRST_INNER, OUTER, Sampling
+from gpu_pricer.montecarlo.engine import Progress, ordered_map, simulate_all
 from gpu_pricer.products.contract import HOLDER, ISSUER
 
-OUTER_STREAM = 2
-FIRST_INNER_STREAM = 3
 # Outer paths are taken this many values at a time, which bounds their memory.
 OUTER_VALUES = 2**21
 
@@ -38,13 +36,13 @@ class Duality:
     def gaps(self, outer_paths: int, progress: Progress | None) -> dict[int, Floats]:
         """For each party, the gap on each outer path."""
         program, count, parties = self.exerciser.program, self.policy.count, self.exerciser.rights.parties
-        run, sampling = self._run, Sampling(self.seed, False, OUTER_STREAM)
+        run = self.backend.load(program, Sampling.of(program.simulation.noise, self.seed, stream=OUTER))
         found: dict[int, list[Floats]] = {party: [] for party in set(parties.tolist())}
-        batch = max(32, OUTER_VALUES // program.settlement.rows // 32 * 32)
+        batch = max(64, OUTER_VALUES // program.settlement.rows // 64 * 64)
         firsts = range(0, outer_paths, batch)
         for number, first in enumerate(firsts):
             paths = min(batch, outer_paths - first)
-            seen = self.backend.to_host(simulate_all(self.backend, program, run, sampling, paths, first))
+            seen = self.backend.to_host(simulate_all(self.backend, program, run, range(first, first + paths)))
             tables = self.policy.parties, self.policy.whitening, self.policy.coefficients
             taken, gains = exercises(np, self.policy, tables, seen), of_kind(seen, GAIN, count)
             needed = is_open(np, self.policy.screens, parties[:, None], gains, of_kind(seen, CARRY, count))
@@ -64,14 +62,15 @@ class Duality:
         if not len(trunks):
             return np.zeros(0)
         backend, xp, program, count = self.backend, self.backend.xp, self.exerciser.program, self.policy.count
-        shared = program.simulation.draws_until(self.exerciser.rights.gains.times[place])
-        sampling = Sampling(self.seed, True, FIRST_INNER_STREAM + place, self.inner_bits, OUTER_STREAM, shared, trunks)
-        run, stopper, block = self._run, self._stopper, backend.block_paths(program)
+        shared = program.simulation.noise.draws_until(self.exerciser.rights.gains.times[place])
+        sampling = Sampling.of(program.simulation.noise, self.seed, True, FIRST_INNER + place)
+        sampling = replace(sampling, branch_bits=self.inner_bits, trunk_draws=shared, trunks=trunks)
+        run, stopper, block = backend.load(program, sampling), self._stopper, backend.block_paths(program)
         paths, group = len(trunks) << self.inner_bits, min(block, 1 << self.inner_bits)
 
         def group_means(first: int) -> Floats:
             with np.errstate(all="ignore"):
-                seen = run(sampling, first, min(block, paths - first))
+                seen = run(range(first, min(first + block, paths)))
                 stops = stopper(seen, place + 1)
                 gains = at_stops(xp, of_kind(seen, GAIN, count), stops)
                 long_zeros = at_stops(xp, of_kind(seen, LONG_ZERO, count), stops, or_last=True)
@@ -82,10 +81,6 @@ class Duality:
         # The long zero is a martingale, so hedging with it lowers the noise and adds no bias.
         level = basis(np, self.policy.whitening[place] @ (now / np.maximum(now[DEFLATOR], 1e-300)))[2]
         return gains - (self.hedges[place, 0] + self.hedges[place, 1] * level) * (long_zeros - now[LONG_ZERO])
-
-    @cached_property
-    def _run(self) -> Run:
-        return self.backend.load(self.exerciser.program)
 
     @cached_property
     def _stopper(self) -> Stopper:

@@ -5,17 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_pricer.arrays import DeviceArray, Floats
-from gpu_pricer.backends.base import Backend, Run, power_of_two_within
+from gpu_pricer.backends.base import Backend, power_of_two_within
 from gpu_pricer.exercise.observations import CARRY, DEFLATOR, GAIN, LONG_ZERO, feature_count, observations
 from gpu_pricer.exercise.policy import Policy, basis, basis_size, is_open
-from gpu_pricer.models.base import Model
+from gpu_pricer.models.base import Model, Stepping
 from gpu_pricer.montecarlo.diagnostics import require_finite
-from gpu_pricer.montecarlo.draws import Sampling
-from gpu_pricer.montecarlo.engine import ordered_map
+from gpu_pricer.montecarlo.draws import TRAINING, Sampling
+from gpu_pricer.montecarlo.engine import simulate_all
 from gpu_pricer.montecarlo.plan import Program, compile_program
 from gpu_pricer.products.contract import Rights
 
-TRAINING_STREAM = 1
 # Training keeps every observation of every path, so its paths are cut to fit this many values (128 MB).
 TRAINING_VALUES = 2**24
 PATHS_FOR_A_FUNCTION = 8
@@ -32,40 +31,22 @@ class Exerciser:
     program: Program
 
     @classmethod
-    def of(cls, rights: Rights, model: Model, steps_per_year: int | None) -> "Exerciser":
+    def of(cls, rights: Rights, model: Model, stepping: Stepping) -> "Exerciser":
         features = feature_count(model.has_one_state)
         claims = observations(rights, features)
-        return cls(
-            rights, features, compile_program(model, claims, np.arange(len(claims)), len(claims), steps_per_year)
-        )
+        return cls(rights, features, compile_program(model, claims, np.arange(len(claims)), len(claims), stepping))
 
     def training_paths(self, pricing_paths: int, wanted: int | None) -> int:
         fitting = max(1024, TRAINING_VALUES // self.program.settlement.rows // 1024 * 1024)
-        return min(fitting, wanted + wanted % 2 if wanted else power_of_two_within(pricing_paths / 4, 2**14, 2**17))
-
-
-def simulate_all(
-    backend: Backend, program: Program, run: Run, sampling: Sampling, paths: int, first_path: int = 0
-) -> DeviceArray:
-    """[row][path] for all the paths at once."""
-    block, device = backend.block_paths(program), backend.to_device(np.empty(0)).device
-    rows = backend.xp.empty((program.settlement.rows, paths), device=device)
-
-    def fill(first: int) -> None:
-        count = min(block, paths - first)
-        with np.errstate(all="ignore"):
-            rows[:, first : first + count] = run(sampling, first_path + first, count)
-
-    for _ in ordered_map(fill, range(0, paths, block), backend.threads):
-        pass
-    return rows
+        return min(fitting, wanted or power_of_two_within(pricing_paths / 4, 2**14, 2**17))
 
 
 def train(exerciser: Exerciser, backend: Backend, seed: int, paths: int) -> tuple[Policy, Floats]:
     """The policy, and at each opportunity the typical exposure of what follows to the long zero."""
     xp, rights, features, program = backend.xp, exerciser.rights, exerciser.features, exerciser.program
     count, size, screens = len(rights), basis_size(features), not rights.is_game
-    seen = simulate_all(backend, program, backend.load(program), Sampling(seed, True, TRAINING_STREAM), paths)
+    sampling = Sampling.of(program.simulation.noise, seed, stream=TRAINING, sobol=True)
+    seen = simulate_all(backend, program, backend.load(program, sampling), range(paths))
     seen = xp.reshape(seen, (features + 1, count, paths))
     whitening, coefficients, hedges = (
         np.zeros((count, features, features + 1)),

@@ -150,7 +150,7 @@ def _each_flow(flows: Flows) -> list[Flows]:
     return [replace(flows, claims=flows.claims.select(places == place)) for place in places]
 
 
-def value_on_grids(book: Book, method: Tree | MeshMethod, progress: Progress | None) -> Valuation:
+def value_on_grids(book: Book, method: Tree | MeshMethod, progress: Progress | None = None) -> Valuation:
     pricer, count = GridPricer(book, method), len(book.contracts)
     legs = [
         (trade, part)

@@ -1,6 +1,7 @@
 // The Python module gpu_pricer._cpu. backends/cpu.py is its one caller.
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
+#include <nanobind/stl/array.h>
 #include <nanobind/stl/pair.h>
 
 #include <cstdint>
@@ -13,7 +14,9 @@ namespace nb = nanobind;
 template <class Scalar, int DIMENSIONS>
 using Array = nb::ndarray<Scalar, nb::ndim<DIMENSIONS>, nb::c_contig, nb::device::cpu>;
 using RealTable = Array<const double, 1>;
-using Tables = std::pair<RealTable, Array<const int, 1>>;
+using Tables = std::pair<nb::ndarray<nb::ro, nb::ndim<1>, nb::c_contig, nb::device::cpu>, Array<const int, 1>>;
+using AllTables = std::array<Tables, 3>;  // of the model, the settlement and the sampler
+using Sizes = std::array<int, 3>;         // rows, draws and zeros
 
 namespace {
 
@@ -34,14 +37,32 @@ nb::list instruction_sets() {
 
 PackedTables packed(const Tables& tables) { return {tables.first.data(), tables.second.data()}; }
 
-void simulate(const InstructionSet& kernels, const char* model, Tables model_tables, Tables settlement, Tables sampling,
-              std::uint64_t first_path, int scratch_rows, Array<double, 1> workspace, Array<double, 2> output) {
-  require(reinterpret_cast<std::uintptr_t>(workspace.data()) % 64 == 0, "the workspace must be 64-byte aligned");
-  const int rows = int(output.shape(0)), paths = int(output.shape(1));
-  const Block block{model, packed(model_tables), packed(settlement), packed(sampling), first_path,
-                    paths, rows, scratch_rows, workspace.data(), output.data()};
+bool is_single(const Tables& tables) { return tables.first.dtype() == nb::dtype<float>(); }
+
+Block block_of(const char* model, const AllTables& tables, std::uint64_t first_path, const Sizes& sizes, int paths,
+               Array<double, 1>& workspace, double* output) {
+  for (const void* address : {static_cast<void*>(workspace.data()), static_cast<void*>(output)})
+    require(reinterpret_cast<std::uintptr_t>(address) % 64 == 0, "the workspace and output must be 64-byte aligned");
+  for (const Tables& each : tables) require(is_single(each) == is_single(tables[0]), "the tables differ in precision");
+  return {model, packed(tables[0]), packed(tables[1]), packed(tables[2]), first_path, paths,
+          sizes[0], sizes[1], sizes[2], workspace.data(), output, nullptr, 0};
+}
+
+void simulate(const InstructionSet& kernels, const char* model, AllTables tables, std::uint64_t first_path, Sizes sizes,
+              Array<double, 1> workspace, Array<double, 2> output) {
+  const Block block = block_of(model, tables, first_path, sizes, int(output.shape(1)), workspace, output.data());
+  const PathKernels* chosen = is_single(tables[0]) ? kernels.singles : kernels.doubles;
   nb::gil_scoped_release release;
-  require(kernels.simulate(block), "no kernel has this name");
+  require(chosen->simulate(block), "no kernel has this name");
+}
+
+void differentiate(const InstructionSet& kernels, const char* model, AllTables tables, std::uint64_t first_path,
+                   Sizes sizes, Array<double, 1> workspace, RealTable stops, Array<double, 3> gradient) {
+  Block block = block_of(model, tables, first_path, sizes, int(stops.size()), workspace, gradient.data());
+  block.stops = stops.data(), block.derivatives = int(gradient.shape(1));
+  require(!is_single(tables[0]), "adjoints are in double precision");
+  nb::gil_scoped_release release;
+  require(kernels.differentiate(block), "no adjoint has this name");
 }
 
 void stop(const InstructionSet& kernels, Tables policy, Array<const double, 2> seen, int first, Array<double, 1> stops) {
@@ -59,9 +80,11 @@ void moments(const InstructionSet& kernels, Array<const double, 2> values, bool 
     kernels.moments(values.data() + row * paths, int(paths), antithetic, output.data() + row * MOMENT_COUNT);
 }
 
-void evaluate(const InstructionSet& kernels, const char* function, RealTable input, Array<double, 1> output) {
+void evaluate(const InstructionSet& kernels, const char* function, bool single, RealTable input,
+              Array<double, 1> output) {
   require(input.size() == output.size(), "the output has the wrong shape");
-  require(kernels.evaluate(function, input.data(), int(input.size()), output.data()), "no function has this name");
+  const PathKernels* chosen = single ? kernels.singles : kernels.doubles;
+  require(chosen->evaluate(function, input.data(), int(input.size()), output.data()), "no function has this name");
 }
 
 }  // namespace
@@ -70,6 +93,8 @@ NB_MODULE(_cpu, module) {
   nb::class_<InstructionSet>(module, "InstructionSet")
       .def_ro("name", &InstructionSet::name)
       .def_ro("lanes", &InstructionSet::lanes)
+      .def_ro("row_bytes", &InstructionSet::row_bytes)
+      .def("differentiate", &differentiate)
       .def("simulate", &simulate)
       .def("stop", &stop)
       .def("moments", &moments)

@@ -1,4 +1,4 @@
-// The CPU entry points. The build defines INSTRUCTION_SET and VECTOR_WIDTH.
+// The CPU entry points. The build defines INSTRUCTION_SET, VECTOR_BYTES and, for floats, SINGLE_PRECISION.
 #include "cpu_entry.h"
 
 #include <string.h>
@@ -6,108 +6,57 @@
 #include <immintrin.h>
 #endif
 
-// Internal linkage, or the linker could hand one instruction set's inline functions to another.
+// Internal linkage, or the linker could hand one build's inline functions to another.
 namespace {
 
 #include "lane_simd.h"
 #include "models.h"
-#include "settle.h"
-#include "stop.h"
-
-LANE_FUNCTION int fewer(int a, int b) { return a < b ? a : b; }
+#include "random.h"
 
 LANE_FUNCTION void store(const Reals& value, double* to, int count) {
+  Scalar lanes[LANES];
+  EACH_VECTOR memcpy(lanes + v * VECTOR_WIDTH, &value.part[v], VECTOR_BYTES);
   if (count >= LANES) {
-    EACH_VECTOR memcpy(to + v * VECTOR_WIDTH, &value.part[v], sizeof(RealVector));
+    EACH_LANE to[lane] = lanes[lane];
   } else {
-    const Reals copy = value;
-    memcpy(to, copy.part, count * sizeof(double));
+    for (int lane = 0; lane < count; ++lane) to[lane] = lanes[lane];
   }
 }
 
-LANE_FUNCTION Reals load(const double* from, int count, double padding) {
-  if (count < LANES) {
-    Reals padded = padding;
-    memcpy(padded.part, from, count * sizeof(double));
-    return padded;
+LANE_FUNCTION Reals load(const double* from, int count, Scalar padding) {
+  Scalar lanes[LANES];
+  if (count >= LANES) {
+    EACH_LANE lanes[lane] = from[lane];
+  } else {
+    for (int lane = 0; lane < LANES; ++lane) lanes[lane] = lane < count ? from[lane] : padding;
   }
-  Reals value;
-  EACH_VECTOR memcpy(&value.part[v], from + v * VECTOR_WIDTH, sizeof(RealVector));
-  return value;
+  return load_lanes(lanes);
 }
 
-LANE_FUNCTION TableReader reader(const PackedTables& tables) { return {tables.reals, tables.integers}; }
+LANE_FUNCTION TableReader reader(const PackedTables& tables) {
+  return {static_cast<const Scalar*>(tables.reals), tables.integers};
+}
 
-// Both stages run on one lane of paths at a time, so the zeros are settled while they are still in the cache.
+// All three stages run on one lane of paths at a time, so each finds the last one's work still in the cache.
 template <class Model>
-__attribute__((noinline)) void simulate_model(const Block& block) {
-  const Rows<Reals> scratch{reinterpret_cast<Reals*>(block.workspace)}, zeros = scratch.from(block.scratch_rows);
-  const Settlement settlement{reader(block.settlement_tables)};
-  const Sampling sampling(reader(block.sampling_tables));
-  Words lane_number = 0;
-  for (int i = 0; i < LANES; ++i) lane_number.part[i / VECTOR_WIDTH][i % VECTOR_WIDTH] = i;
-
+LANE_SUBROUTINE void simulate_model(const Block& block) {
+  const Workspace space(Rows{static_cast<Reals*>(block.workspace)}, block.draws, block.zeros, 0);
+  const Sampler sampler(reader(block.sampling_tables));
+  const Model model(reader(block.model_tables));
+  const Settlement settlement(reader(block.settlement_tables));
   for (int path = 0; path < block.paths; path += LANES) {
-    Draws<Reals> draws(sampling, lane_number + sampling.number(block.first_path + path));
-    Model::simulate(reader(block.model_tables), draws, scratch, zeros);
+    sampler.fill(block.first_path + path, space.draws);
+    model.simulate(space.draws, space.scratch, space.zeros);
     for (int row = 0; row < block.rows; ++row)
-      store(settlement.row(row, zeros), block.output + (long long)row * block.paths + path, block.paths - path);
+      store(settlement.row(row, space.zeros), block.output + (long long)row * block.paths + path, block.paths - path);
   }
 }
 
 bool simulate(const Block& block) {
-#define RUN_IF_NAMED(name, Model) \
+#define SIMULATE_IF_NAMED(name, Model) \
   if (strcmp(block.model, #name) == 0) return simulate_model<Model>(block), true;
-  EACH_MODEL(RUN_IF_NAMED)
+  EACH_MODEL(SIMULATE_IF_NAMED)
   return false;
-}
-
-// One row's statistics, as montecarlo/moments.py defines them. A unit is a path, or an antithetic pair.
-template <int UNIT>
-void unit_moments(const double* values, int units, double* moments) {
-  constexpr int BATCH = 2 * VECTOR_WIDTH;
-  const auto unit = [=](int i) { return 0.5 * (values[UNIT * i] + values[UNIT * i + UNIT - 1]); };
-  const auto for_each_unit = [=](auto visit) {
-    int i = 0;
-    for (; i + BATCH <= units; i += BATCH) {
-#pragma omp simd
-      for (int slot = 0; slot < BATCH; ++slot) visit(slot, i + slot);
-    }
-    for (; i < units; ++i) visit(0, i);
-  };
-
-  const double first = unit(0);
-  double sum[BATCH] = {}, squares[BATCH] = {}, within[BATCH] = {}, low[BATCH] = {}, high[BATCH] = {};
-  for_each_unit([&](int slot, int i) { sum[slot] += unit(i) - first; });
-  for (int slot = 1; slot < BATCH; ++slot) sum[0] += sum[slot];
-  const double mean = first + sum[0] / units;
-  for_each_unit([&](int slot, int i) {
-    const double deviation = unit(i) - mean, half_gap = 0.5 * (values[UNIT * i] - values[UNIT * i + UNIT - 1]);
-    squares[slot] += deviation * deviation;
-    within[slot] += half_gap * half_gap;
-    low[slot] = low[slot] < deviation ? low[slot] : deviation;
-    high[slot] = high[slot] > deviation ? high[slot] : deviation;
-  });
-  for (int slot = 1; slot < BATCH; ++slot) {
-    squares[0] += squares[slot];
-    within[0] += within[slot];
-    low[0] = low[0] < low[slot] ? low[0] : low[slot];
-    high[0] = high[0] > high[slot] ? high[0] : high[slot];
-  }
-  const double found[MOMENT_COUNT] = {mean, squares[0], within[0], mean + low[0], mean + high[0]};
-  memcpy(moments, found, sizeof found);
-}
-
-void moments(const double* values, int paths, bool antithetic, double* result) {
-  antithetic ? unit_moments<2>(values, paths / 2, result) : unit_moments<1>(values, paths, result);
-}
-
-void stop(PackedTables tables, const double* seen, int paths, int first, double* stops) {
-  const Policy policy(reader(tables));
-  for (int path = 0; path < paths; path += LANES) {
-    const auto row = [&](int index) LANE_LAMBDA { return load(seen + (long long)index * paths + path, paths - path, 1); };
-    store(policy.stop<Reals>(row, first), stops + path, paths - path);
-  }
 }
 
 // Lets tests measure the accuracy of the very functions that the kernels use.
@@ -118,17 +67,63 @@ bool evaluate(const char* function, const double* input, int count, double* outp
     else if (strcmp(function, "exp2_small") == 0) x = exp2_small(x);
     else if (strcmp(function, "exp2_tiny") == 0) x = exp2_tiny(x);
     else if (strcmp(function, "log") == 0) x = lane_log(x);
-    else if (strcmp(function, "normal_quantile") == 0) x = lane_normal_quantile(x);
+    else if (strcmp(function, "normal_quantile") == 0) x = lane_normal_quantile(2.0 * x - 1.0, smaller(x, 1.0 - x));
+    else if (strcmp(function, "normal_above") == 0) x = lane_normal_above(x);
     else return false;
     store(x, output + i, count - i);
   }
   return true;
 }
 
+#ifndef SINGLE_PRECISION
+#include "cpu_moments.h"
+#include "stop.h"
+
+// One lane of replicates after another, so that only one part of the gradient is in use at a time.
+template <class Model>
+LANE_SUBROUTINE void differentiate_model(const Block& block) {
+  const Workspace space(Rows{static_cast<Reals*>(block.workspace)}, block.draws, block.zeros, block.zeros);
+  const Sampler sampler(reader(block.sampling_tables));
+  const Model model(reader(block.model_tables));
+  const Settlement settlement(reader(block.settlement_tables));
+  for (int first = 0; first < REPLICATES; first += LANES) {
+    const Rows gradient{reinterpret_cast<Reals*>(block.output + (long long)first * block.derivatives)};
+    for (int path = first; path < block.paths; path += REPLICATES) {
+      sampler.fill(block.first_path + path, space.draws);
+      const Reals stop = load(block.stops + path, block.paths - path, -1);
+      differentiate(model, settlement, block.rows, block.zeros, choose(stop > -1, 1, 0), stop, space, gradient);
+    }
+  }
+}
+
+bool differentiate_block(const Block& block) {
+#define DIFFERENTIATE_IF_NAMED(name, Model) \
+  if (strcmp(block.model, #name) == 0) return differentiate_model<Model>(block), true;
+  EACH_ADJOINT(DIFFERENTIATE_IF_NAMED)
+  return false;
+}
+
+void stop(PackedTables tables, const double* seen, int paths, int first, double* stops) {
+  const Policy policy(reader(tables));
+  for (int path = 0; path < paths; path += LANES) {
+    const auto row = [&](int index) LANE_LAMBDA { return load(seen + (long long)index * paths + path, paths - path, 1); };
+    store(policy.stop(row, first), stops + path, paths - path);
+  }
+}
+#endif
+
 }  // namespace
 
+#define JOINED(first, second) first##second
+#define NAMED(set, suffix) JOINED(set, suffix)
 #define QUOTED(name) #name
-#define DEFINE_KERNELS(name) \
-  const InstructionSet name##_kernels{QUOTED(name), LANES, simulate, moments, stop, evaluate};
-#define DEFINE_KERNELS_OF(name) DEFINE_KERNELS(name)
-DEFINE_KERNELS_OF(INSTRUCTION_SET)
+#define TEXT(name) QUOTED(name)
+
+extern const PathKernels NAMED(INSTRUCTION_SET, _singles);
+#ifdef SINGLE_PRECISION
+const PathKernels NAMED(INSTRUCTION_SET, _singles){simulate, evaluate};
+#else
+static const PathKernels doubles{simulate, evaluate};
+const InstructionSet NAMED(INSTRUCTION_SET, _kernels){
+    TEXT(INSTRUCTION_SET), LANES, sizeof(Reals), &doubles, &NAMED(INSTRUCTION_SET, _singles), differentiate_block, moments, stop};
+#endif

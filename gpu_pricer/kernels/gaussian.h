@@ -1,25 +1,47 @@
 // One-factor Gaussian short rates: dx = -a x dt + s dW. x and its integral take one exact step an event.
 // The tables are GaussianTables in models/gaussian.py.
 #pragma once
-#include "random.h"
+#include "functions.h"
 #include "tables.h"
 
 struct Gaussian {
-  template <class Real>
-  static LANE_FUNCTION void simulate(TableReader in, Draws<Real>& draws, Rows<Real>, Rows<Real> zeros) {
-    const int steps = in.integer();
-    const double *decay = in.reals(), *duration = in.reals(), *state_noise = in.reals();
-    const double *shared_noise = in.reals(), *own_noise = in.reals();
-    const int* first_zero = in.integers();
-    const double *intercept = in.reals(), *slope = in.reals();
+  int steps;
+  const Scalar *decay, *duration, *state_noise, *shared_noise, *own_noise, *intercept, *slope;
+  const int* first_zero;
 
-    Real state = 0.0, integral = 0.0;
+  LANE_FUNCTION explicit Gaussian(TableReader in) {
+    steps = in.integer();
+    decay = in.reals(), duration = in.reals();
+    state_noise = in.reals(), shared_noise = in.reals(), own_noise = in.reals();
+    first_zero = in.integers();
+    intercept = in.reals(), slope = in.reals();
+  }
+
+  LANE_FUNCTION void simulate(Rows draws, Rows, Rows zeros, bool = false) const {
+    Reals state = 0.0, integral = 0.0;
     for (int step = 0; step < steps; ++step) {
-      const Real shock = draws.normal();
-      integral = integral + state * duration[step] + shock * shared_noise[step] + draws.normal() * own_noise[step];
+      const Reals shock = draws[2 * step], own = draws[2 * step + 1];
+      integral = integral + state * duration[step] + shock * shared_noise[step] + own * own_noise[step];
       state = state * decay[step] + shock * state_noise[step];
       for (int zero = first_zero[step]; zero < first_zero[step + 1]; ++zero)
         zeros[zero] = lane_exp(intercept[zero] - integral - state * slope[zero]);
+    }
+  }
+
+  // From the payoff's derivative in each zero, adds its derivatives in the three noises and the intercepts.
+  LANE_FUNCTION void reverse(Rows draws, Rows, Rows zeros, Rows seeds, Rows gradient) const {
+    const Rows of_shared = gradient.from(steps), of_own = gradient.from(2 * steps), of_intercept = gradient.from(3 * steps);
+    Reals state = 0.0, integral = 0.0;
+    for (int step = steps - 1; step >= 0; --step) {
+      for (int zero = first_zero[step]; zero < first_zero[step + 1]; ++zero) {
+        const Reals worth = seeds[zero] * zeros[zero];
+        of_intercept[zero] = of_intercept[zero] + worth;
+        integral = integral - worth, state = state - worth * slope[zero];
+      }
+      gradient[step] = gradient[step] + state * draws[2 * step];
+      of_shared[step] = of_shared[step] + integral * draws[2 * step];
+      of_own[step] = of_own[step] + integral * draws[2 * step + 1];
+      state = state * decay[step] + integral * duration[step];
     }
   }
 };

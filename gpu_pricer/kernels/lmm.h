@@ -1,167 +1,100 @@
 // The shifted LIBOR market model. models/lmm/tables.py defines the tables and the terms used here.
-// A forward is held as y = accrual * (rate + shift), so its period grows money by base + y.
-// Exponents are in base 2, which spares the hot loop a multiplication.
 #pragma once
-#include "random.h"
+#include "lmm_sweep.h"
 #include "tables.h"
 
-constexpr int MOST_FACTORS = 64;
-
-// FACTORS is the number of factors, or 0 to read it from the tables.
 template <int FACTORS>
 struct Lmm {
-  static constexpr int CAPACITY = FACTORS ? FACTORS : MOST_FACTORS;
+  static constexpr int CAPACITY = Loadings<FACTORS>::CAPACITY;
+  // The scratch rows, in blocks of `forwards`. For the adjoint, each step's state follows the one before.
+  enum { ASIDE, HELD, EXPONENT, STATE };
 
-  // Moves forwards over one interval. `push` starts as the Brownian increment and gathers the drift as the sweep
-  // passes each forward; `correction` gathers half the change of that drift at the predicted rates.
-  template <class Real>
-  struct Sweep {
-    int count;
-    const double *loadings, *base;
-    double elapsed;
-    Real push[CAPACITY], correction[CAPACITY];
+  int forwards, table_factors, ticks;
+  bool terminal, corrects, compounds, shadows, uniform;
+  Scalar last_discount;
+  const Scalar *initial, *base, *loadings, *root_length, *elapsed, *fade, *fade_noise, *faded_time, *faded_variance;
+  const int *ends_step, *ends_period, *reach, *first_reading, *first_zero, *reading_zero, *reading_period;
+  const Scalar *early_weight, *late_weight;
 
-    LANE_FUNCTION int factors() const { return FACTORS ? FACTORS : count; }
-    LANE_FUNCTION const double* loading(int forward) const { return loadings + forward * (factors() + 1); }
-    LANE_FUNCTION double convexity(int forward) const { return loading(forward)[factors()] * elapsed; }
+  LANE_FUNCTION explicit Lmm(TableReader in) {
+    forwards = in.integer(), table_factors = in.integer(), ticks = in.integer();
+    terminal = in.integer(), corrects = in.integer(), compounds = in.integer(), shadows = in.integer();
+    uniform = in.integer();
+    last_discount = in.real();
+    initial = in.reals(), base = in.reals(), loadings = in.reals();
+    root_length = in.reals(), elapsed = in.reals();
+    fade = in.reals(), fade_noise = in.reals(), faded_time = in.reals(), faded_variance = in.reals();
+    ends_step = in.integers(), ends_period = in.integers(), reach = in.integers();
+    first_reading = in.integers(), first_zero = in.integers();
+    reading_zero = in.integers(), reading_period = in.integers();
+    early_weight = in.reals(), late_weight = in.reals();
+  }
 
-    LANE_FUNCTION Real dot(int forward, const Real* vector, Real sum) const {
-      for (int f = 0; f < factors(); ++f) sum = sum + vector[f] * loading(forward)[f];
-      return sum;
-    }
-    LANE_FUNCTION Real dot(int forward, const Real* vector) const {
-      Real sum = vector[0] * loading(forward)[0];
-      for (int f = 1; f < factors(); ++f) sum = sum + vector[f] * loading(forward)[f];
-      return sum;
-    }
-    LANE_FUNCTION void gather(int forward, Real* vector, const Real& weight) const {
-      for (int f = 0; f < factors(); ++f) vector[f] = vector[f] + weight * loading(forward)[f];
-    }
+  LANE_FUNCTION int factors() const { return FACTORS ? FACTORS : table_factors; }
+  LANE_FUNCTION Loadings<FACTORS> in_step(int step) const {
+    return {table_factors, loadings + (long long)step * forwards * (factors() + 1)};
+  }
+  LANE_FUNCTION Rows draws_of(int tick, Rows draws) const { return draws.from(tick * (factors() + compounds)); }
 
-    // The spot drift of a forward sums over those up to it; the terminal drift over those after it, negated.
-    // Each loop does one short job, so that the processor overlaps many forwards.
-    template <bool TERMINAL>
-    LANE_SUBROUTINE void run(Rows<Real> from, Rows<Real> to, Rows<Real> held, Rows<Real> exponent, int first, int end,
-                             bool corrects) {
-      if (first >= end) return;
-      const Sweep fixed = *this;  // a local copy, which no store to the rows can touch
-      const double time = TERMINAL ? -elapsed : elapsed;
-      const int start = TERMINAL ? end - 1 : first, stop = TERMINAL ? first - 1 : end, stride = TERMINAL ? -1 : 1;
-      Real sum[CAPACITY], before = 0.0;
-      for (int f = 0; f < factors(); ++f) sum[f] = push[f];
-      const auto predict = [&](int k) LANE_LAMBDA {
-        // time * (1 - y / (base + y)), written so that an infinite y is harmless
-        const Real rest = time * fixed.base[k] / (from[k] + fixed.base[k]);
-        if (corrects) held[k] = rest;
-        if (!TERMINAL) fixed.gather(k, sum, time - rest);
-        const Real power = fixed.dot(k, sum, fixed.convexity(k)), gap = power - before;
-        if (TERMINAL) fixed.gather(k, sum, time - rest);
-        exponent[k] = gap;
-        before = power;
-        return gap;
-      };
-      Extent gaps;
-      predict(start);
-      for (int k = start + stride; k != stop; k += stride) gaps.include(predict(k));
-      if (TERMINAL)
-        for (int f = 0; f < factors(); ++f) push[f] = sum[f];
+  // Moves the state at the step's start to `now`, at this tick, and returns the accrued rate.
+  LANE_FUNCTION Reals advance(int tick, int front, const Loadings<FACTORS>& on, const Reals* brownian,
+                              const Reals& faded_shock, const Reals& accruing, Rows state, Rows now, Rows scratch) const {
+    Sweep<FACTORS> sweep;
+    sweep.loadings = on, sweep.base = base, sweep.uniform = uniform, sweep.elapsed = elapsed[tick] * LOG2_E;
+    for (int f = 0; f < factors(); ++f) sweep.push[f] = brownian[f] * LOG2_E, sweep.correction[f] = 0.0;
 
-      // Neighbours move almost alike, so each one's growth is its neighbour's times a short polynomial.
-      Real power = exponent[start], growth = lane_exp2(power);
-      to[start] = from[start] * growth;
-      const int second = start + stride;
-      if (!gaps.exceeds(1.0 / 256)) {
-        for (int k = second; k != stop; k += stride) to[k] = from[k] * (growth = growth * exp2_tiny(exponent[k]));
-      } else if (!gaps.exceeds(1.0 / 16)) {
-        for (int k = second; k != stop; k += stride) to[k] = from[k] * (growth = growth * exp2_small(exponent[k]));
-      } else {
-        for (int k = second; k != stop; k += stride) to[k] = from[k] * lane_exp2(power = power + exponent[k]);
-      }
-      if (!corrects) return;
-
-      for (int f = 0; f < factors(); ++f) sum[f] = 2.0 * correction[f];
-      Extent sizes;
-      for (int k = start; k != stop; k += stride) {
-        const Real change = held[k] - time * fixed.base[k] / (to[k] + fixed.base[k]);
-        if (!TERMINAL) fixed.gather(k, sum, change);
-        const Real mend = 0.5 * fixed.dot(k, sum);
-        if (TERMINAL) fixed.gather(k, sum, change);
-        sizes.include(mend);
-        exponent[k] = mend;
-      }
-      if (TERMINAL)
-        for (int f = 0; f < factors(); ++f) correction[f] = 0.5 * sum[f];
-      if (!sizes.exceeds(1.0 / 256)) {
-        for (int k = first; k < end; ++k) to[k] = to[k] * exp2_tiny(exponent[k]);
-      } else {
-        for (int k = first; k < end; ++k) to[k] = to[k] * lane_exp2(exponent[k]);
+    Reals accrued = accruing;
+    if (compounds) {
+      const Scalar variance = -2 * on.convexity(front) * faded_variance[tick], time = faded_time[tick] * LOG2_E;
+      const Reals weight = terminal ? Reals(0.0) : accruing / (accruing + base[front]);
+      accrued = accruing * lane_exp(faded_shock + (weight - 0.5) * variance);
+      if (!terminal) on.gather(front, sweep.push, weight * time);
+      if (!terminal && corrects) {
+        const Reals change = 0.5 * (accrued / (accrued + base[front]) - weight);
+        accrued = accrued * lane_exp(change * variance);
+        on.gather(front, sweep.correction, change * time);
       }
     }
-  };
 
-  template <class Real>
-  static LANE_FUNCTION void simulate(TableReader in, Draws<Real>& draws, Rows<Real> scratch, Rows<Real> zeros) {
-    const int forwards = in.integer(), table_factors = in.integer(), ticks = in.integer();
-    const bool terminal = in.integer(), corrects = in.integer(), compounds = in.integer(), shadows = in.integer();
-    const double last_discount = in.real();
-    const double *initial = in.reals(), *base = in.reals(), *loadings = in.reals();
-    const double *root_length = in.reals(), *elapsed = in.reals();
-    const double *fade = in.reals(), *fade_noise = in.reals(), *faded_time = in.reals(), *faded_variance = in.reals();
-    const int *ends_step = in.integers(), *ends_period = in.integers(), *reach = in.integers();
-    const int *first_reading = in.integers(), *first_zero = in.integers();
-    const int *reading_zero = in.integers(), *reading_period = in.integers();
-    const double *early_weight = in.reals(), *late_weight = in.reals();
+    const Rows held = scratch.from(HELD * forwards), exponent = scratch.from(EXPONENT * forwards);
+    if (terminal) sweep.template run<true>(state, now, held, exponent, front + 1, reach[tick], corrects);
+    else sweep.template run<false>(state, now, held, exponent, front + 1, reach[tick], corrects);
+    now[front] = state[front];
+    if (!shadows && !compounds) return accrued;
 
-    const int factors = FACTORS ? FACTORS : table_factors;
-    const Rows<Real> state = scratch, aside = scratch.from(forwards);
-    const Rows<Real> held = scratch.from(2 * forwards), exponent = scratch.from(3 * forwards);
+    const Reals move = on.dot(front, sweep.push, on.dot(front, sweep.correction));
+    if (shadows) now[front] = state[front] * lane_exp2(move + on.convexity(front) * sweep.elapsed);
+    if (!compounds || !terminal) return accrued;
+    return accrued * lane_exp2((move - on.dot(front, brownian) * LOG2_E) * (faded_time[tick] / elapsed[tick]));
+  }
+
+  // With `records`, each step's state, opening deflator and accruing rate are kept for the adjoint.
+  LANE_FUNCTION void simulate(Rows draws, Rows scratch, Rows zeros, bool records = false) const {
+    Rows state = scratch.from(STATE * forwards);
     for (int k = 0; k < forwards; ++k) state[k] = initial[k];
     for (int reading = 0; reading < first_reading[0]; ++reading) zeros[reading_zero[reading]] = 1.0;
 
-    int front = 0;
-    Real opening = 1.0, accruing = initial[0], faded_shock = 0.0, brownian[CAPACITY];
-    for (int f = 0; f < factors; ++f) brownian[f] = 0.0;
+    int front = 0, step = 0;
+    Reals opening = 1.0, accruing = initial[0], faded_shock = 0.0, brownian[CAPACITY];
+    for (int f = 0; f < factors(); ++f) brownian[f] = 0.0;
 
     for (int tick = 0; tick < ticks; ++tick) {
-      Sweep<Real> sweep;
-      sweep.count = factors, sweep.loadings = loadings, sweep.base = base, sweep.elapsed = elapsed[tick] * LOG2_E;
-      const double front_variance = -2.0 * sweep.loading(front)[factors];
-      for (int f = 0; f < factors; ++f) {
-        const Real shock = draws.normal() * (root_length[tick] * LOG2_E);
-        if (compounds) faded_shock = faded_shock + shock * (fade[tick] * sweep.loading(front)[f]);
-        sweep.push[f] = brownian[f] = brownian[f] + shock;
-        sweep.correction[f] = 0.0;
+      const Loadings<FACTORS> on = in_step(step);
+      const Rows shocks = draws_of(tick, draws);
+      for (int f = 0; f < factors(); ++f) {
+        const Reals shock = shocks[f] * root_length[tick];
+        brownian[f] = brownian[f] + shock;
+        if (compounds) faded_shock = faded_shock + shock * (fade[tick] * on.of(front)[f]);
       }
-
-      Real accrued = accruing;
-      if (compounds) {
-        faded_shock = faded_shock + draws.normal() * (fade_noise[tick] * LOG2_E);
-        const double variance = front_variance * faded_variance[tick] * LOG2_E, time = faded_time[tick] * LOG2_E;
-        accrued = accruing * lane_exp2(faded_shock - 0.5 * variance);
-        if (!terminal) {
-          const Real weight = accruing / (accruing + base[front]);
-          accrued = accrued * lane_exp2(weight * variance);
-          const Real change = (corrects ? 0.5 : 0.0) * (accrued / (accrued + base[front]) - weight);
-          accrued = accrued * lane_exp2(change * variance);
-          sweep.gather(front, sweep.push, weight * time);
-          sweep.gather(front, sweep.correction, change * time);
-        }
-      }
+      if (compounds) faded_shock = faded_shock + shocks[factors()] * fade_noise[tick];
+      if (records) state[forwards] = opening, state[forwards + 1] = accruing;
 
       // A tick inside a step looks aside from the step's start, so dates off the grid leave the state alone.
-      const Rows<Real> now = ends_step[tick] ? state : aside;
-      Real front_move = 0.0;
-      if (terminal) sweep.template run<true>(state, now, held, exponent, front + 1, reach[tick], corrects);
-      if (shadows || compounds) front_move = sweep.dot(front, sweep.push, sweep.dot(front, sweep.correction));
-      if (!terminal) sweep.template run<false>(state, now, held, exponent, front + 1, reach[tick], corrects);
-      now[front] = shadows ? state[front] * lane_exp2(front_move + sweep.convexity(front)) : state[front];
-      if (compounds && terminal) {
-        const Real drift = front_move - sweep.dot(front, brownian);
-        accrued = accrued * lane_exp2(drift * (faded_time[tick] / elapsed[tick]));
-      }
+      const Rows now = ends_step[tick] ? state.from(records ? forwards + 2 : 0) : scratch.from(ASIDE * forwards);
+      const Reals accrued = advance(tick, front, on, brownian, faded_shock, accruing, state, now, scratch);
 
-      const Real closing = opening / (accrued + base[front]);
-      Real late = closing, early = closing * (now[front] + base[front]);
+      const Reals closing = opening / (accrued + base[front]);
+      Reals late = closing, early = closing * (now[front] + base[front]);
       int period = front;
       for (int reading = first_reading[tick]; reading < first_reading[tick + 1]; ++reading) {
         while (period < reading_period[reading]) {
@@ -173,21 +106,19 @@ struct Lmm {
       }
       if (terminal && first_zero[tick] < first_zero[tick + 1]) {
         while (++period < forwards) late = late / (now[period] + base[period]);
-        const Real numeraire_change = last_discount / late;
+        const Reals numeraire_change = last_discount / late;
         for (int zero = first_zero[tick]; zero < first_zero[tick + 1]; ++zero)
           zeros[zero] = zeros[zero] * numeraire_change;
       }
 
       if (!ends_step[tick]) continue;
-      loadings += forwards * (factors + 1);
-      for (int f = 0; f < factors; ++f) brownian[f] = 0.0;
-      faded_shock = 0.0;
-      accruing = accrued;
+      ++step, state = now, accruing = accrued, faded_shock = 0.0;
+      for (int f = 0; f < factors(); ++f) brownian[f] = 0.0;
       if (ends_period[tick] && front + 1 < forwards) {
         opening = closing;
         ++front;
         // Past this cap the deflator is zero in any case; the cap keeps 0 * infinity away.
-        accruing = state[front] = smaller(1e100, state[front]);
+        accruing = state[front] = smaller(HUGE_RATE, state[front]);
       }
     }
   }

@@ -2,7 +2,8 @@
 #pragma once
 #include "cir.h"
 #include "gaussian.h"
-#include "lmm.h"
+#include "lmm_adjoint.h"
+#include "settle.h"
 
 #define EACH_MODEL(ENTRY)   \
   ENTRY(gaussian, Gaussian) \
@@ -10,5 +11,28 @@
   ENTRY(lmm_1, Lmm<1>)      \
   ENTRY(lmm_2, Lmm<2>)      \
   ENTRY(lmm_3, Lmm<3>)      \
-  ENTRY(lmm_4, Lmm<4>)      \
   ENTRY(lmm_many, Lmm<0>)
+
+#define EACH_ADJOINT(ENTRY)   \
+  ENTRY(gaussian, Gaussian)   \
+  ENTRY(lmm_1, LmmAdjoint<1>) \
+  ENTRY(lmm_2, LmmAdjoint<2>) \
+  ENTRY(lmm_3, LmmAdjoint<3>) \
+  ENTRY(lmm_many, LmmAdjoint<0>)
+
+// Where a path's draws, zeros, seeds and scratch rows lie in its workspace.
+struct Workspace {
+  Rows draws, zeros, seeds, scratch;
+  LANE_FUNCTION Workspace(Rows all, int draw_count, int zero_count, int seed_count)
+      : draws(all), zeros(all.from(draw_count)), seeds(zeros.from(zero_count)), scratch(seeds.from(seed_count)) {}
+};
+
+// Adds a lane's derivatives in the settlement's tables, and then in the model's, to the gradient.
+template <class Model>
+LANE_FUNCTION void differentiate(const Model& model, const Settlement& settlement, int rows, int zero_count,
+                                 const Reals& counts, const Reals& stop, const Workspace& space, Rows gradient) {
+  model.simulate(space.draws, space.scratch, space.zeros, true);
+  for (int zero = 0; zero < zero_count; ++zero) space.seeds[zero] = 0.0;
+  const Rows of_model = settlement.seed(rows, counts, stop, space.zeros, space.seeds, gradient);
+  model.reverse(space.draws, space.scratch, space.zeros, space.seeds, of_model);
+}

@@ -1,80 +1,112 @@
-// Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011). montecarlo/draws.py states the same in NumPy.
+// Fills rows with the normal draws of a lane's paths. montecarlo/draws.py defines them, and states this in NumPy.
 #pragma once
 #include "functions.h"
 #include "tables.h"
 
-// The fields of Sampling in montecarlo/draws.py, as backends/packing.py lays them out.
-struct Sampling {
-  Word seed;
-  unsigned stream, trunk_stream, trunk_draws;
-  int antithetic, branch_bits;
-  const int* trunks;
+constexpr int REPLICATE_BITS = 6, REPLICATES = 1 << REPLICATE_BITS, SOBOL_BITS = 30;
+static_assert(REPLICATES % LANES == 0, "the paths of a lane are scramblings of one Sobol point");
 
-  LANE_FUNCTION explicit Sampling(TableReader in) {
-    const int* halves = in.integers();
-    seed = Word(unsigned(halves[0])) | Word(unsigned(halves[1])) << 32;
+// Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011), on a counter for each path.
+LANE_FUNCTION void philox(unsigned (&words)[4][LANES], unsigned key_low, unsigned key_high) {
+  EACH_LANE {
+    unsigned a = words[0][lane], b = words[1][lane], c = words[2][lane], d = words[3][lane];
+    UNROLL for (unsigned round = 0; round < 10; ++round) {
+      const Count first = Count(a) * 0xD2511F53u, second = Count(c) * 0xCD9E8D57u;
+      a = unsigned(second >> 32) ^ b ^ (key_low + round * 0x9E3779B9u);
+      c = unsigned(first >> 32) ^ d ^ (key_high + round * 0xBB67AE85u);
+      b = unsigned(second), d = unsigned(first);
+    }
+    words[0][lane] = a, words[1][lane] = b, words[2][lane] = c, words[3][lane] = d;
+  }
+}
+
+// Owen's scrambling by a hash. The point's bits come reversed, so that a product carries each into the finer ones.
+LANE_FUNCTION unsigned scrambled(unsigned x, unsigned offset, unsigned factor) {
+  x ^= x * 0x3D20ADEAu;
+  x = (x + offset) * (factor | 1);
+  x ^= x * 0x05526C56u;
+  x ^= x * 0x53A22864u;
+  x = (x >> 1 & 0x55555555u) | (x & 0x55555555u) << 1;
+  x = (x >> 2 & 0x33333333u) | (x & 0x33333333u) << 2;
+  x = (x >> 4 & 0x0F0F0F0Fu) | (x & 0x0F0F0F0Fu) << 4;
+  x = (x >> 8 & 0x00FF00FFu) | (x & 0x00FF00FFu) << 8;
+  return x >> 16 | x << 16;
+}
+
+class Sampler {
+ public:
+  LANE_FUNCTION explicit Sampler(TableReader in) {
+    seed = in.integers();
     antithetic = in.integer(), stream = in.integer();
     branch_bits = in.integer(), trunk_stream = in.integer(), trunk_draws = in.integer();
     trunks = in.integers();
+    replicated = in.integer(), sobol_dimensions = in.integer();
+    directions = in.integers(), scrambles = in.integers();
+    dimensions = in.integer();
+    slot = in.integers(), parent = in.integers();
+    parent_share = in.reals(), own_share = in.reals();
   }
 
-  // Branches are numbered by their trunk, so that leaving one trunk out changes no other's.
-  LANE_FUNCTION Word number(Word path) const {
-    if (!branch_bits) return path;
-    return Word(trunks[path >> branch_bits]) << branch_bits | (path & ((Word(1) << branch_bits) - 1));
-  }
-};
+  // For the paths from `path` on. Sobol points and branches need it to be a multiple of LANES.
+  LANE_SUBROUTINE void fill(Count path, Rows draws) const {
+    // Branches are numbered by their trunk, so that leaving one trunk out changes no other's.
+    if (branch_bits) path = Count(trunks[path >> branch_bits]) << branch_bits | (path & ((1u << branch_bits) - 1));
+    const int pair_bit = replicated ? REPLICATE_BITS : 0;
+    Scalar signs[LANES];
+    Count sources[LANES];
+    EACH_LANE signs[lane] = 1, sources[lane] = (path + lane) >> branch_bits;
+    fill_philox(0, trunk_draws, trunk_stream, sources, signs, draws);
 
-// Each 32-bit word sits in the low half of a 64-bit lane; the high half is ignored.
-template <class Lane>
-LANE_SUBROUTINE void philox(Lane* words, Word key) {
-  Lane a = words[0], b = words[1], c = words[2], d = words[3];
-  unsigned key_low = unsigned(key), key_high = unsigned(key >> 32);
-  UNROLL for (int round = 0; round < 10; ++round) {
-    const Lane first = multiply_low_halves(a, 0xD2511F53u), second = multiply_low_halves(c, 0xCD9E8D57u);
-    a = (second >> 32) ^ b ^ Word(key_low);
-    c = (first >> 32) ^ d ^ Word(key_high);
-    b = second;
-    d = first;
-    key_low += 0x9E3779B9u;
-    key_high += 0xBB67AE85u;
-  }
-  words[0] = a, words[1] = b, words[2] = c, words[3] = d;
-}
-
-// The draws of a lane's paths, in order. Draw n of a path depends on the seed, the stream, the path and n alone.
-template <class Real>
-class Draws {
-  using Lane = WordsOf<Real>;
-
- public:
-  LANE_FUNCTION Draws(const Sampling& sampling, const Lane& path) : sampling(sampling), path(path) {
-    stream = sampling.trunk_stream, source = path >> sampling.branch_bits, mirror = Word(0);
-    until_branch = sampling.trunk_draws;
-  }
-
-  LANE_FUNCTION Real uniform() {
-    if (until_branch-- == 0) {
-      stream = sampling.stream, drawn = 0;
-      source = path >> sampling.antithetic, mirror = Word(0) - (path & Word(sampling.antithetic));
+    EACH_LANE {
+      const Count mirror = ((path + lane) >> pair_bit & antithetic) << pair_bit;
+      signs[lane] = mirror ? -1 : 1, sources[lane] = path + lane - mirror;
     }
-    if (drawn % 4 == 0) {
-      words[0] = Word(drawn / 4), words[1] = source, words[2] = source >> 32, words[3] = Word(stream);
-      philox(words, sampling.seed);
-    } else {
-      // Shifting, where indexing would put the words into a GPU's local memory.
-      words[0] = words[1], words[1] = words[2], words[2] = words[3];
+    for (int dimension = 0; dimension < sobol_dimensions; ++dimension) {
+      unsigned point = 0, words[LANES];
+      const int* direction = directions + dimension * SOBOL_BITS;
+      for (Count index = path / REPLICATES >> antithetic; index; index >>= 1, ++direction)
+        point ^= unsigned(*direction) & (0u - unsigned(index & 1));
+      const int* keys = scrambles + dimension * 2 * REPLICATES + path % REPLICATES;
+      EACH_LANE words[lane] = scrambled(point, keys[lane], keys[lane + REPLICATES]);
+      place(dimension, words, signs, draws);
     }
-    ++drawn;
-    // Flipping the bits of an odd path turns u into exactly 1 - u.
-    const Real whole = as_real(((words[0] ^ mirror) & 0xffffffffull) | BITS_OF_TWO_TO_52) - TWO_TO_52;
-    return (whole + 0.5) * (1.0 / 4294967296.0);
+    fill_philox(trunk_draws + sobol_dimensions, dimensions, stream, sources, signs, draws);
   }
-
-  LANE_FUNCTION Real normal() { return lane_normal_quantile(uniform()); }
 
  private:
-  const Sampling& sampling;
-  unsigned stream, until_branch, drawn = 0;
-  Lane path, source, mirror, words[4] = {0, 0, 0, 0};
+  LANE_FUNCTION void fill_philox(int first, int end, unsigned from_stream, const Count* sources, const Scalar* signs,
+                                 Rows draws) const {
+    for (int group = first / 4; 4 * group < end; ++group) {
+      unsigned words[4][LANES];
+      EACH_LANE {
+        words[0][lane] = group, words[1][lane] = unsigned(sources[lane]);
+        words[2][lane] = unsigned(sources[lane] >> 32), words[3][lane] = from_stream;
+      }
+      philox(words, seed[0], seed[1]);
+      UNROLL for (int word = 0; word < 4; ++word)
+        if (4 * group + word >= first && 4 * group + word < end) place(4 * group + word, words[word], signs, draws);
+    }
+  }
+
+  // Turns a word a path into a normal draw, and with it splits a Brownian increment in two if it has a parent.
+  LANE_SUBROUTINE void place(int dimension, const unsigned* words, const Scalar* signs, Rows draws) const {
+    Scalar centred[LANES], tail[LANES];
+    EACH_LANE {
+      const unsigned word = words[lane];
+      centred[lane] = Scalar(int(word ^ 0x80000000u)), tail[lane] = Scalar(int(word ^ unsigned(int(word) >> 31)));
+    }
+    const Reals z = lane_normal_quantile((load_lanes(centred) + 0.5) * load_lanes(signs) * (1 / 2147483648.0),
+                                         (load_lanes(tail) + 0.5) * (1 / 4294967296.0));
+    if (parent[dimension] < 0) {
+      draws[slot[dimension]] = z;
+    } else {
+      const Reals whole = draws[parent[dimension]];
+      draws[parent[dimension]] = whole * parent_share[dimension] + z * own_share[dimension];
+      draws[slot[dimension]] = whole * own_share[dimension] - z * parent_share[dimension];
+    }
+  }
+
+  int antithetic, stream, branch_bits, trunk_stream, trunk_draws, replicated, sobol_dimensions, dimensions;
+  const int *seed, *trunks, *directions, *scrambles, *slot, *parent;
+  const Scalar *parent_share, *own_share;
 };

@@ -4,7 +4,7 @@
 #include "tables.h"
 
 struct Settlement {
-  const double *scale, *constant, *weight;
+  const Scalar *scale, *constant, *weight;
   const int *first_claim, *optional, *first_term, *zero;
 
   LANE_FUNCTION explicit Settlement(TableReader in) {
@@ -17,16 +17,41 @@ struct Settlement {
     weight = in.reals();
   }
 
-  template <class Real>
-  LANE_FUNCTION Real row(int index, Rows<Real> zeros) const {
-    Real total = 0.0;
+  LANE_FUNCTION Reals sum(int claim, Rows zeros) const {
+    Reals value = constant[claim];
+    for (int term = first_term[claim]; term < first_term[claim + 1]; ++term)
+      value = value + zeros[zero[term]] * weight[term];
+    return value;
+  }
+
+  LANE_FUNCTION Reals row(int index, Rows zeros) const {
+    Reals total = 0.0;
     for (int claim = first_claim[index]; claim < first_claim[index + 1]; ++claim) {
-      Real value = constant[claim];
-      for (int term = first_term[claim]; term < first_term[claim + 1]; ++term)
-        value = value + zeros[zero[term]] * weight[term];
+      Reals value = sum(claim, zeros);
       if (optional[claim]) value = larger(0.0, value);
       total = total + value * scale[claim];
     }
     return total;
+  }
+
+  // The adjoint of the sum of the rows, on the paths where `counts` is 1. Row 0 is always paid, and row i + 1 where
+  // the path stops at i. It adds to the gradient of each constant and then of each weight, and returns what follows.
+  LANE_FUNCTION Rows seed(int rows, const Reals& counts, const Reals& stop, Rows zeros, Rows seeds, Rows gradient) const {
+    const int claims = first_claim[rows];
+    for (int index = 0; index < rows; ++index) {
+      const auto stops_here = (stop > index - 1.5) & (index - 0.5 > stop);
+      if (index && !any_lane(stops_here)) continue;
+      const Reals paid = index ? choose(stops_here, counts, 0.0) : counts;
+      for (int claim = first_claim[index]; claim < first_claim[index + 1]; ++claim) {
+        Reals share = paid * scale[claim];
+        if (optional[claim]) share = choose(sum(claim, zeros) > 0.0, share, 0.0);
+        gradient[claim] = gradient[claim] + share;
+        for (int term = first_term[claim]; term < first_term[claim + 1]; ++term) {
+          seeds[zero[term]] = seeds[zero[term]] + share * weight[term];
+          gradient[claims + term] = gradient[claims + term] + share * zeros[zero[term]];
+        }
+      }
+    }
+    return gradient.from(claims + first_term[claims]);
   }
 };

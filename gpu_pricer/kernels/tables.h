@@ -3,15 +3,15 @@
 
 class TableReader {
  public:
-  LANE_FUNCTION TableReader(const double* reals, const int* integers)
+  LANE_FUNCTION TableReader(const Scalar* reals, const int* integers)
       : all_reals(reals), all_integers(integers), directory(integers) {}
 
-  LANE_FUNCTION const double* reals() { return all_reals + *directory++; }
+  LANE_FUNCTION const Scalar* reals() { return all_reals + *directory++; }
   LANE_FUNCTION const int* integers() { return all_integers + *directory++; }
-  LANE_FUNCTION double real() { return *reals(); }
+  LANE_FUNCTION Scalar real() { return *reals(); }
   LANE_FUNCTION int integer() { return *integers(); }
 
  private:
-  const double* all_reals;
+  const Scalar* all_reals;
   const int *all_integers, *directory;
 };

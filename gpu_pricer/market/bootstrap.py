@@ -12,6 +12,7 @@ from scipy import sparse
 from gpu_pricer import limits
 from gpu_pricer.arrays import INSTANT, Floats
 from gpu_pricer.errors import InputError, Location, located
+from gpu_pricer.inputs import Input
 from gpu_pricer.market.calendars import DayCount
 from gpu_pricer.market.clock import Clock
 from gpu_pricer.market.indices import ANNUAL, Index, IndexName
@@ -64,6 +65,13 @@ class ParCurve(DateConventions):
         if not self.deposits and not self.swaps:
             raise InputError("give at least one deposit or swap, as {maturity, rate}", "swaps")
         return self
+
+    def inputs(self, clock: Clock) -> list[Input]:
+        return [
+            Input((field, place, "rate"))
+            for field in ("deposits", "swaps")
+            for place in range(len(getattr(self, field)))
+        ]
 
     def bootstrap(self, clock: Clock, index: Index | None, discounting: Curve | None) -> LogDiscount:
         """With no `discounting`, the curve discounts its own swaps."""

@@ -9,6 +9,7 @@ from scipy.special import exprel
 from gpu_pricer import limits
 from gpu_pricer.arrays import INSTANT, Floats
 from gpu_pricer.errors import InputError
+from gpu_pricer.inputs import Input, each_input
 from gpu_pricer.market.clock import Clock
 from gpu_pricer.market.interpolation import Interpolation, LogDiscount, interpolate
 from gpu_pricer.market.times import Time
@@ -41,6 +42,9 @@ class FlatCurve(Terms):
     rate: Rate
     compounding: Compounding = "continuous"
 
+    def inputs(self, clock: Clock) -> list[Input]:
+        return each_input(self, "rate")
+
     def build(self, clock: Clock) -> LogDiscount:
         return lambda times: _log_discount(self.rate, times, self.compounding)
 
@@ -58,6 +62,9 @@ class ZeroCurve(Terms):
     def _paired(self) -> Self:
         require_same_length(self, "rates", "times")
         return self
+
+    def inputs(self, clock: Clock) -> list[Input]:
+        return each_input(self, "rates")
 
     def build(self, clock: Clock) -> LogDiscount:
         times = clock.increasing_times(self.times, "times", 0 if len(self.times) > 1 else INSTANT)
@@ -79,6 +86,12 @@ class DiscountCurve(Terms):
     def _paired(self) -> Self:
         require_same_length(self, "factors", "times")
         return self
+
+    def inputs(self, clock: Clock) -> list[Input]:
+        moves = (-clock.time(time) * factor for time, factor in zip(self.times, self.factors, strict=True))
+        return [
+            Input(("factors", place), move, is_signed=False, is_factor=True) for place, move in enumerate(moves) if move
+        ]
 
     def build(self, clock: Clock) -> LogDiscount:
         times = clock.increasing_times(self.times, "times", 0 if len(self.times) > 1 else INSTANT)
@@ -102,6 +115,9 @@ class ForwardCurve(Terms):
         require_same_length(self, "rates", "times")
         return self
 
+    def inputs(self, clock: Clock) -> list[Input]:
+        return each_input(self, "rates")
+
     def build(self, clock: Clock) -> LogDiscount:
         times = clock.increasing_times(self.times, "times")
         logs = _log_discount(np.array(self.rates), np.diff(times, prepend=0.0), "simple")
@@ -114,6 +130,11 @@ class FormulaCurve(Terms):
 
     def zero_rates(self, times: Floats) -> Floats:
         raise NotImplementedError
+
+    def inputs(self, clock: Clock) -> list[Input]:
+        """The parameters that are rates. The first is the level."""
+        names = [name for name in vars(self) if name.startswith(("beta", "long_rate", "spread", "curvature"))]
+        return [Input((name,), parallel=float(name == names[0])) for name in names]
 
     def build(self, clock: Clock) -> LogDiscount:
         return lambda times: _log_discount(self.zero_rates(times), times, self.compounding)

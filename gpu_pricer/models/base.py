@@ -2,16 +2,17 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-from gpu_pricer.arrays import INSTANT, Floats, Integers
+from gpu_pricer.arrays import Floats, Integers
 from gpu_pricer.claims import Claims, Zeros
 from gpu_pricer.errors import MarketError
+from gpu_pricer.inputs import Input, each_input
 from gpu_pricer.market.clock import Clock
 from gpu_pricer.market.interpolation import Curve
 from gpu_pricer.market.schedules import Periods
 from gpu_pricer.models.diffusion import Diffusion
-from gpu_pricer.montecarlo.draws import Draws
+from gpu_pricer.montecarlo.bridge import Noise
 from gpu_pricer.terms import Terms
 
 
@@ -19,25 +20,46 @@ class Tables(ABC):
     """A dataclass whose fields are what the model's kernel reads, in the order that it reads them."""
 
     @abstractmethod
-    def simulate(self, draws: Draws) -> Floats:
-        """The NumPy statement of the kernel: the deflated zeros, [zero][path]."""
+    def simulate(self, draws: Floats) -> Floats:
+        """The NumPy statement of the kernel: from normal draws [draw][path] to the deflated zeros [zero][path]."""
+
+    def differentiated(self) -> Floats:
+        """The entries whose derivatives the adjoint kernel finds, in its order."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Stepping:
+    per_year: int | None = None
+    counts: Integers | None = None
+    """The step_counts of another simulation, to keep its draws under a bump or to halve its steps."""
+    is_fine: bool = False
+    """Whether the model's own choice must keep its bias below the far smaller error of Sobol points."""
 
 
 @dataclass(frozen=True)
 class Simulation:
     kernel: str
     tables: Tables
+    noise: Noise
     steps: int
     work: float
     """Of one path, in the units of limits.WORK."""
-    draw_times: Floats
-    draw_counts: Integers
-    """How many draws a path takes on its way to each of the draw_times from the one before."""
+    step_counts: Integers | None = None
+    """The steps in each of the model's own intervals; None if it steps exactly."""
     scratch_rows: int = 0
+    adjoint_scratch_rows: int = 0
+    suits_single: bool = True
     warnings: list[str] = field(default_factory=list)
 
-    def draws_until(self, time: float) -> int:
-        return int(self.draw_counts[self.draw_times < time + INSTANT].sum())
+
+class LognormalRatio(NamedTuple):
+    """Z(t, early) / Z(t, late) - offset is lognormal. `variances` are what its logarithm has yet to gather."""
+
+    early: float
+    late: float
+    offset: float
+    variances: Floats
 
 
 @dataclass(frozen=True)
@@ -54,11 +76,13 @@ class Model(ABC):
     curve: Curve
     closed_forms: str
     """Which options have one, in words that can follow "this model has closed forms for"."""
+    suits_sobol = True
+    """False if Sobol points would leave an error well below the bias of the default step."""
     deflates_by_bank_account = True
     """If so, Z(t, T) = Z(T, T) for T < t, and the model is asked for the latter."""
 
     @abstractmethod
-    def simulation(self, zeros: Zeros, steps_per_year: int | None) -> Simulation: ...
+    def simulation(self, zeros: Zeros, stepping: Stepping) -> Simulation: ...
 
     @abstractmethod
     def option_values(self, options: Claims) -> Floats:
@@ -73,6 +97,14 @@ class Model(ABC):
 
     def diffusion(self) -> Diffusion | None:
         """The model as the grid methods need it, if it has one state."""
+        return None
+
+    def for_adjoints(self) -> "Model | None":
+        """A model with the same prices whose kernel has an adjoint, if there is one."""
+        return None
+
+    def lognormal_ratio(self, times: Floats, horizon: float) -> LognormalRatio | None:
+        """Two zeros, if there are any, on which an option has Black's value at each of these times."""
         return None
 
     def warnings(self) -> list[str]:
@@ -92,6 +124,13 @@ class ModelTerms(Terms):
             example = '{"type": "flat", "rate": 0.03}'
             raise MarketError(f"{self.type} is fitted to a curve; give one, like {example}", "market", "curve")
         return market_curve
+
+    def rate_inputs(self) -> list[Input]:
+        """What stands for the curve in an equilibrium model; empty if the market's curve is used."""
+        return []
+
+    def volatility_inputs(self) -> list[Input]:
+        return each_input(self, "volatility", is_signed=False)
 
     def build(self, setting: Setting) -> Model:
         raise NotImplementedError

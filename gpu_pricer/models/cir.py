@@ -11,16 +11,19 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.special import chndtr, ndtr, ndtri
+from scipy.special import chndtr, ndtr
 
+from gpu_pricer import limits
 from gpu_pricer.arrays import INSTANT, Floats, Integers, offsets
 from gpu_pricer.claims import Claims, Zeros
+from gpu_pricer.errors import MarketError
+from gpu_pricer.inputs import Input
 from gpu_pricer.market.interpolation import Curve
-from gpu_pricer.models.base import Model, ModelTerms, Setting, Simulation, Tables
-from gpu_pricer.models.decay import duration
+from gpu_pricer.models.base import Model, ModelTerms, Setting, Simulation, Stepping, Tables
+from gpu_pricer.models.decay import duration, squared_duration_integral
 from gpu_pricer.models.diffusion import Diffusion, Law
 from gpu_pricer.models.one_factor import positive_part_means
-from gpu_pricer.montecarlo.draws import Draws
+from gpu_pricer.montecarlo.bridge import Noise
 from gpu_pricer.terms import LognormalVolatility, NonNegativeRate, Speed
 
 TINY = 1e-150
@@ -36,6 +39,13 @@ class Cir(ModelTerms):
     @property
     def gamma(self) -> float:
         return math.sqrt(self.mean_reversion**2 + 2 * self.volatility**2)
+
+    @property
+    def rests_at_zero(self) -> bool:
+        return self.volatility**2 > 2 * self.mean_reversion * self.long_term_mean
+
+    def rate_inputs(self) -> list[Input]:
+        return [Input(("r0",), is_signed=False)]
 
     def bond_coefficients(self, terms: Floats) -> tuple[Floats, Floats]:
         """A and B of P = exp(A - B r), arranged so that nothing is divided by a small volatility."""
@@ -89,31 +99,32 @@ class CirTables(Tables):
     intercept: Floats
     slope: Floats
 
-    def simulate(self, draws: Draws) -> Floats:
-        rate, log_deflator = np.full(draws.paths, self.initial_rate), np.zeros(draws.paths)
-        zeros = np.empty((len(self.slope), draws.paths))
+    def simulate(self, draws: Floats) -> Floats:
+        paths, normals = draws.shape[1], iter(draws)
+        rate, log_deflator = np.full(paths, self.initial_rate), np.zeros(paths)
+        zeros = np.empty((len(self.slope), paths))
         for event in range(self.events):
-            weight, unseen = self.surprise_weight[event], np.zeros(draws.paths)
+            weight, unseen = self.surprise_weight[event], np.zeros(paths)
             for _ in range(self.steps[event]):
                 mean = self.decay[event] * rate + self.mean_base[event]
                 variance = self.variance_slope[event] * rate + self.variance_base[event]
-                next_rate = _quadratic_exponential(mean, variance, draws.uniform())
+                next_rate = _quadratic_exponential(mean, variance, next(normals))
                 log_deflator += self.bond_intercept[event] - self.bond_slope[event] * rate
                 log_deflator -= weight * (next_rate - mean) + weight**2 * variance / 2
                 unseen += self.bridge_variance[event] * (rate + next_rate)
                 rate = next_rate
-            log_deflator -= np.sqrt(unseen) * draws.normal() + unseen / 2
+            log_deflator -= np.sqrt(unseen) * next(normals) + unseen / 2
             seen = slice(*self.first_zero[event : event + 2])
             zeros[seen] = np.exp(log_deflator + self.intercept[seen, None] - self.slope[seen, None] * rate)
         return zeros
 
 
-def _quadratic_exponential(mean: Floats, variance: Floats, uniform: Floats) -> Floats:
+def _quadratic_exponential(mean: Floats, variance: Floats, normal: Floats) -> Floats:
     psi = variance / (mean**2 + TINY)
     share = np.minimum(psi, 2) / 2 / (1 + np.sqrt(1 - np.minimum(psi, 2) / 2))
-    quadratic = mean * (np.sqrt(1 - share) + np.sqrt(share) * ndtri(uniform)) ** 2
+    quadratic = mean * (np.sqrt(1 - share) + np.sqrt(share) * normal) ** 2
     chance_of_moving = 2 / (psi + 1)
-    exponential = mean / chance_of_moving * np.log(np.maximum(chance_of_moving / (1 - uniform), 1))
+    exponential = mean / chance_of_moving * np.log(np.maximum(chance_of_moving / ndtr(-normal), 1))
     return np.where(psi > 1.5, exponential, quadratic)
 
 
@@ -121,30 +132,40 @@ class CirModel(Model):
     closed_forms = "caps and floors that reset in advance, and European options settled physically or at the cash price"
 
     def __init__(self, terms: Cir, curve: Curve) -> None:
-        self.terms, self.curve = terms, curve
+        self.terms, self.curve, self.suits_sobol = terms, curve, not terms.rests_at_zero
 
-    def _step_counts(self, times: Floats, steps_per_year: int | None) -> Integers:
+    def _step_counts(self, times: Floats, stepping: Stepping) -> Integers:
         lengths = np.diff(times, prepend=0.0)
-        if steps_per_year:
-            return np.ceil(lengths * steps_per_year - INSTANT).clip(1).astype(np.int64)
+        if stepping.counts is not None:
+            return stepping.counts
+        if stepping.per_year:
+            return np.ceil(lengths * stepping.per_year - INSTANT).clip(1).astype(np.int64)
         # The law at an event is as good as the number of steps behind it, and worse where the rate rests at zero.
         terms = self.terms
-        rests_at_zero = terms.volatility**2 > 2 * terms.mean_reversion * terms.long_term_mean
-        per_year = np.maximum(max(4.0, min(8 * terms.gamma, 365)), 16 / times) * (3 if rests_at_zero else 1)
+        per_year = np.maximum(max(4.0, min(8 * terms.gamma, 365)), 16 / times) * (
+            3 if terms.rests_at_zero or stepping.is_fine else 1
+        )
         return np.ceil(lengths * per_year - INSTANT).clip(1).astype(np.int64)
 
-    def simulation(self, zeros: Zeros, steps_per_year: int | None) -> Simulation:
+    def simulation(self, zeros: Zeros, stepping: Stepping) -> Simulation:
         times, first_zero = zeros.events()
-        steps = self._step_counts(times, steps_per_year)
+        steps = self._step_counts(times, stepping)
         length = np.diff(times, prepend=0.0) / steps
         speed, mean, variance = self.terms.mean_reversion, self.terms.long_term_mean, self.terms.volatility**2
         decay, span = np.exp(-speed * length), duration(speed, length)
         moments = decay, mean * speed * span, variance * decay * span, variance * mean * speed * span**2 / 2
-        deflator = *self.terms.bond_coefficients(length), span / (1 + decay), variance * span**2 * length / 24
+        unexplained = squared_duration_integral(speed, length) - span**4 / (4 * duration(2 * speed, length))
+        deflator = *self.terms.bond_coefficients(length), span / (1 + decay), variance * unexplained.clip(0) / 2
         bonds = self.terms.bond_coefficients(zeros.maturities - zeros.times)
         tables = CirTables(self.terms.r0, len(times), steps, *moments, *deflator, first_zero, *bonds)
         work = 150 * (steps.sum() + len(times)) + 20 * len(zeros)
-        return Simulation("cir", tables, int(steps.sum()), work, times, steps + 1)
+        if steps.sum() > limits.DRAWS:
+            raise MarketError(f"a path may have {limits.DRAWS:,} steps; use fewer", "method", "steps_per_year")
+        # Each event's steps are followed by one draw of what they leave unexplained.
+        events, firsts = np.repeat(np.arange(len(times)), steps + 1), offsets(steps + 1)
+        steps_left = (firsts[events + 1] - 2 - np.arange(len(events))).clip(-1)
+        noise = Noise(times[events] - steps_left.clip(0) * length[events], (steps_left < 0) * 1, np.array([1, 1e-6]))
+        return Simulation("cir", tables, noise, int(steps.sum()), work, steps)
 
     def diffusion(self) -> Diffusion:
         return CirDiffusion(self.terms)

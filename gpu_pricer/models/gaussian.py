@@ -18,11 +18,11 @@ from gpu_pricer.errors import MarketError
 from gpu_pricer.formulas import bachelier, black
 from gpu_pricer.market.interpolation import Curve
 from gpu_pricer.market.steps import StepFunction
-from gpu_pricer.models.base import Model, Simulation, Tables
+from gpu_pricer.models.base import LognormalRatio, Model, Simulation, Stepping, Tables
 from gpu_pricer.models.decay import duration, squared_duration_integral
 from gpu_pricer.models.diffusion import Diffusion, Law
 from gpu_pricer.models.one_factor import positive_part_means
-from gpu_pricer.montecarlo.draws import Draws
+from gpu_pricer.montecarlo.bridge import Noise
 
 # Past this variance of a log discount factor, the factor leaves the range of a double.
 LARGEST_VARIANCE = 500.0
@@ -50,16 +50,19 @@ class GaussianTables(Tables):
     intercept: Floats
     slope: Floats
 
-    def simulate(self, draws: Draws) -> Floats:
-        state, integral = np.zeros((2, draws.paths))
-        zeros = np.empty((len(self.slope), draws.paths))
+    def simulate(self, draws: Floats) -> Floats:
+        state, integral = np.zeros((2, draws.shape[1]))
+        zeros = np.empty((len(self.slope), draws.shape[1]))
         for step in range(self.steps):
-            shared, own = draws.normal(), draws.normal()
+            shared, own = draws[2 * step : 2 * step + 2]
             integral += self.duration[step] * state + self.shared_noise[step] * shared + self.own_noise[step] * own
             state = self.decay[step] * state + self.state_noise[step] * shared
             seen = slice(*self.first_zero[step : step + 2])
             zeros[seen] = np.exp(self.intercept[seen, None] - integral - self.slope[seen, None] * state)
         return zeros
+
+    def differentiated(self) -> Floats:
+        return np.concatenate([self.state_noise, self.shared_noise, self.own_noise, self.intercept])
 
 
 class GaussianModel(Model):
@@ -93,7 +96,7 @@ class GaussianModel(Model):
             decay *= np.exp(-speed * length)
         return slopes
 
-    def simulation(self, zeros: Zeros, steps_per_year: int | None) -> Simulation:
+    def simulation(self, zeros: Zeros, stepping: Stepping) -> Simulation:
         times, first_zero = zeros.events()
         both = self.transition(np.concatenate([np.append(0.0, times)[:-1], 0 * times]), np.tile(times, 2))
         step = Transition(*(part[: len(times)] for part in both))
@@ -108,9 +111,16 @@ class GaussianModel(Model):
         intercept = self.curve.log_discount(zeros.maturities) - variance / 2
         noise = state_noise, shared_noise, own_noise
         tables = GaussianTables(len(times), step.decay, step.duration, *noise, first_zero, intercept, slope)
-        return Simulation(
-            "gaussian", tables, len(times), 150 * len(times) + 20 * len(zeros), times, np.full(len(times), 2)
-        )
+        motions = Noise(np.repeat(times, 2), np.tile([0, 1], len(times)), np.array([1, 0.01 / max(1, len(times)) ** 2]))
+        return Simulation("gaussian", tables, motions, len(times), work=150 * len(times) + 20 * len(zeros))
+
+    def for_adjoints(self) -> Model:
+        return self
+
+    def lognormal_ratio(self, times: Floats, horizon: float) -> LognormalRatio:
+        expiries = np.full(len(times), times[-1])
+        slope = self.bond_slopes(expiries[:1], np.array([horizon]))
+        return LognormalRatio(times[-1], horizon, 0.0, slope**2 * self.transition(times, expiries).state_variance)
 
     def diffusion(self) -> Diffusion:
         return GaussianDiffusion(self)

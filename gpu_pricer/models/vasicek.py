@@ -3,6 +3,7 @@
 from typing import Literal
 
 from gpu_pricer.arrays import Floats
+from gpu_pricer.inputs import Input
 from gpu_pricer.market.interpolation import Curve
 from gpu_pricer.market.steps import StepFunction
 from gpu_pricer.models.base import Model, ModelTerms, Setting
@@ -19,6 +20,9 @@ class Vasicek(ModelTerms):
     volatility: NormalVolatility
     market_price_of_risk: Loading = 0.0
     """With a price of risk L, long_term_mean is the real-world mean m, and b = m - L s / a."""
+
+    def rate_inputs(self) -> list[Input]:
+        return [Input(("r0",))]
 
     def initial_curve(self, market_curve: Curve | None) -> Curve:
         speed = self.mean_reversion

@@ -7,7 +7,7 @@ import numpy as np
 from gpu_pricer.arrays import INSTANT, Flags, Floats
 from gpu_pricer.errors import InputError, trades_named
 from gpu_pricer.market.interpolation import Curve
-from gpu_pricer.montecarlo.moments import Moments
+from gpu_pricer.montecarlo.moments import Estimates, Moments
 from gpu_pricer.montecarlo.plan import Plan
 from gpu_pricer.products.contract import Contract
 
@@ -22,20 +22,12 @@ def require_finite(*values: Floats) -> None:
         raise InputError(message, "model", "volatility")
 
 
-def path_warnings(plan: Plan, moments: Moments, curve: Curve, contracts: Sequence[Contract]) -> list[str]:
+def path_warnings(
+    plan: Plan, moments: Moments, found: Estimates, curve: Curve, contracts: Sequence[Contract], single: bool
+) -> list[str]:
     if moments.units < FEWEST_TRUSTED_UNITS:
         return ["method.paths: so few paths give unreliable standard errors; use at least 1,000."]
-    warnings = []
-    means, known = moments.mean[plan.witnesses], curve.discount(plan.witness_maturities)
-    misses = np.abs(means - known) > moments.half_width(WITNESS_CONFIDENCE)[plan.witnesses] + 1e-9 * known
-    if misses.any():
-        worst = int(np.argmax(np.abs(means / known - 1) * misses))
-        warnings.append(
-            f"model: the paths price the {plan.witness_maturities[worst]:.4g}-year zero at {means[worst]:.6g} "
-            f"instead of {known[worst]:.6g}, far outside their error, so do not trust these prices; the paths explode "
-            "or the time step is too long."
-        )
-
+    warnings = _witness_warnings(plan, moments, found, curve, single)
     trades = slice(plan.trades)
     mean, squares = moments.mean[trades], moments.squares[trades]
     furthest = np.maximum(moments.highest[trades] - mean, mean - moments.lowest[trades])
@@ -44,11 +36,34 @@ def path_warnings(plan: Plan, moments: Moments, curve: Curve, contracts: Sequenc
     if dominated.any():
         message = "a single path makes much of the variance, so the standard error is unreliable; use more paths."
         warnings.append(f"{trades_named(np.flatnonzero(dominated))}: {message}")
+    if replicated := [
+        t for t, row in plan.plain_rows.items() if t < plan.trades and squares[t] < 1e-16 * moments.squares[row]
+    ]:
+        message = "the controls matched the payoff on every path, so the standard error does not bound the price."
+        warnings.append(f"{trades_named(replicated)}: {message}")
     unpaid: Flags = (mean == 0) & (squares == 0)
     if places := [place for place in np.flatnonzero(unpaid).tolist() if _has_live_option(contracts[place])]:
         message = "no path paid anything, so the standard error of 0 does not bound the price; use more paths."
         warnings.append(f"{trades_named(places)}: {message}")
     return warnings
+
+
+def _witness_warnings(plan: Plan, moments: Moments, found: Estimates, curve: Curve, single: bool) -> list[str]:
+    means, known = found.mean[plan.witnesses], curve.discount(plan.witness_maturities)
+    excess = (
+        np.abs(means - known)
+        - found.half_width(WITNESS_CONFIDENCE)[plan.witnesses]
+        - (1e-5 if single else 1e-9) * known
+    )
+    if not np.any(excess > 0):
+        return []
+    worst = int(np.argmax(excess / known))
+    zero = f"the {plan.witness_maturities[worst]:.4g}-year zero's price of {known[worst]:.4g}"
+    miss = f"the paths miss {zero} by {abs(means - known)[worst]:.2g}"
+    # Sobol points can show up a bias that a million plain paths would not.
+    if excess[worst] < 0.002 * np.sqrt(moments.path_variance[plan.witnesses][worst]):
+        return [f"method.steps_per_year: {miss}, so the step's bias is above the standard error; use more steps."]
+    return [f"model: {miss}, far outside their error, so do not trust them; they explode or the step is too long."]
 
 
 def _has_live_option(contract: Contract) -> bool:

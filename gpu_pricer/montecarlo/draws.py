@@ -1,37 +1,90 @@
-"""Random numbers as a pure function of seed, stream, path and draw. kernels/random.h states the same in C++."""
+"""Draws as a pure function of seed, stream, path and dimension. kernels/random.h states the same in C++."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cache, cached_property
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from gpu_pricer.arrays import Floats, Integers
+from gpu_pricer.montecarlo.bridge import Bridge, Noise
 
 Words = Integers
 _LOW_HALF = np.uint64(0xFFFFFFFF)
+# Path p is Sobol point p // REPLICATES under scrambling p % REPLICATES.
+REPLICATES = 64
+SOBOL_DIMENSIONS = 21201
+# Streams keep the uses of one seed apart. Sub-simulations take one for each opportunity, from the last on.
+PRICING, TRAINING, PILOT, OUTER, FIRST_INNER = range(5)
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """With `antithetic`, paths 2i and 2i + 1 share the draws of source i, the second mirrored.
+    """With `antithetic`, every other path (or every other round of replicates) mirrors the one before.
 
     Paths can also be branches, 2^branch_bits to each of the `trunks`. A branch repeats the first `trunk_draws` of that
-    path of `trunk_stream`, and then goes its own way. That restarts any model in mid-path without knowing its state.
+    path of the OUTER stream, and then goes its own way. That restarts any model in mid-path without knowing its state.
     """
 
     seed: int
-    antithetic: bool
-    stream: int = 0
+    bridge: Bridge
+    antithetic: bool = False
+    stream: int = PRICING
+    is_sobol: bool = False
+    sobol_dimensions: int = 0
+    """The dimensions past these come from Philox."""
     branch_bits: int = 0
-    trunk_stream: int = 0
     trunk_draws: int = 0
     trunks: Integers = field(default_factory=lambda: np.zeros(0, dtype=int))
 
+    @classmethod
+    def of(cls, noise: Noise, seed: int, antithetic: bool = False, stream: int = PRICING, sobol: bool = False) -> Self:
+        bridge = Bridge.brownian(noise) if sobol else Bridge.plain(len(noise))
+        return cls(seed, bridge, antithetic, stream, sobol, min(len(noise), SOBOL_DIMENSIONS) * sobol)
+
+    @property
+    def pairs_neighbours(self) -> bool:
+        return self.antithetic and not self.is_sobol
+
+    @cached_property
+    def scrambles(self) -> NDArray[np.uint32]:
+        """[dimension][offset or factor][replicate]."""
+        source = np.random.Philox(key=np.array([self.seed, self.stream], dtype=np.uint64))
+        words = source.random_raw(2 * REPLICATES * self.sobol_dimensions)
+        return words.astype(np.uint32).reshape(-1, 2, REPLICATES)
+
+    @property
+    def directions(self) -> NDArray[np.uint32]:
+        return (
+            _reversed_directions(self.sobol_dimensions > 1024)[: self.sobol_dimensions]
+            if self.is_sobol
+            else self.scrambles
+        )
+
     def tables(self) -> list[Any]:
         """In the order that kernels/random.h reads them."""
-        seed = np.array([self.seed & 0xFFFFFFFF, self.seed >> 32], dtype=np.uint32).view(np.int32)
-        return [seed, self.antithetic, self.stream, self.branch_bits, self.trunk_stream, self.trunk_draws, self.trunks]
+        seed = np.array([self.seed & 0xFFFFFFFF, self.seed >> 32], dtype=np.uint32)
+        branches = self.branch_bits, OUTER, self.trunk_draws, self.trunks
+        sobol = self.is_sobol, self.sobol_dimensions, self.directions.view(np.int32), self.scrambles.view(np.int32)
+        bridge = len(self.bridge.slot), *vars(self.bridge).values()
+        return [seed.view(np.int32), self.antithetic, self.stream, *branches, *sobol, *bridge]
+
+
+def _reversed_bits(words: NDArray[np.uint32]) -> NDArray[np.uint32]:
+    for shift, mask in ((1, 0x55555555), (2, 0x33333333), (4, 0x0F0F0F0F), (8, 0x00FF00FF), (16, 0x0000FFFF)):
+        words = (words >> shift) & mask | (words & mask) << shift  # type: ignore[assignment]
+    return words
+
+
+@cache
+def _reversed_directions(all_of_them: bool) -> NDArray[np.uint32]:
+    """Joe and Kuo's direction numbers. SciPy keeps them private, so a test holds these to its public points."""
+    from scipy.stats import qmc  # half a second to import, which a closed form need not wait for
+
+    numbers = qmc.Sobol(SOBOL_DIMENSIONS if all_of_them else 1024, scramble=False, bits=30)._sv
+    return _reversed_bits(np.ascontiguousarray(numbers, dtype=np.uint32) << 2)  # type: ignore[arg-type]
 
 
 def philox(counter: tuple[Words, Words, Words, Words], key: int) -> tuple[Words, Words, Words, Words]:
@@ -45,32 +98,50 @@ def philox(counter: tuple[Words, Words, Words, Words], key: int) -> tuple[Words,
     return a, b, c, d
 
 
-class Draws:
-    """The draws of a block of paths, in order."""
+def _philox_words(seed: int, stream: int, sources: Words, first: int, end: int) -> Words:
+    groups = np.arange(first // 4, -(-end // 4), dtype=np.uint64)[:, None]
+    words = philox((groups, sources & _LOW_HALF, sources >> 32, np.full(1, stream, dtype=np.uint64)), seed)
+    return np.stack(words, axis=1).reshape(-1, len(sources))[first % 4 :][: end - first]
 
-    def __init__(self, sampling: Sampling, first_path: int, paths: int) -> None:
-        self.paths = paths
-        numbers = np.arange(first_path, first_path + paths, dtype=np.uint64)
-        self._sampling, self._drawn = sampling, 0
-        self._sources: Words
-        self._trunk: Draws | None = None
-        if bits := sampling.branch_bits:
-            trunks = sampling.trunks[numbers >> bits].astype(np.uint64)
-            numbers = trunks << bits | numbers & (2**bits - 1)
-            self._trunk = Draws(Sampling(sampling.seed, False, sampling.trunk_stream), 0, paths)
-            self._trunk._sources = trunks
-        self._sources = numbers >> 1 if sampling.antithetic else numbers
-        self._mirror = (numbers & 1) * _LOW_HALF if sampling.antithetic else np.uint64(0)
 
-    def uniform(self) -> Floats:
-        if self._trunk and self._trunk._drawn < self._sampling.trunk_draws:
-            return self._trunk.uniform()
-        group, place = divmod(self._drawn, 4)
-        if place == 0:
-            counter, stream = (np.full(1, word, dtype=np.uint64) for word in (group, self._sampling.stream))
-            self._words = philox((counter, self._sources & _LOW_HALF, self._sources >> 32, stream), self._sampling.seed)
-        self._drawn += 1
-        return np.asarray(((self._words[place] ^ self._mirror) + 0.5) / 2**32)
+def sobol_points(directions: NDArray[np.uint32], indices: Words) -> NDArray[np.uint32]:
+    """[dimension][point], with the bits reversed."""
+    indices, places = np.unique(indices, return_inverse=True)
+    points = np.zeros((len(directions), len(indices)), dtype=np.uint32)
+    for bit in range(int(indices.max()).bit_length()):
+        points ^= directions[:, bit, None] * (indices >> bit & 1).astype(np.uint32)
+    return points[:, places]
 
-    def normal(self) -> Floats:
-        return np.asarray(ndtri(self.uniform()))
+
+def _sobol_words(sampling: Sampling, numbers: Words) -> NDArray[np.uint32]:
+    x = sobol_points(sampling.directions, numbers // REPLICATES >> sampling.antithetic)
+    offsets, factors = (sampling.scrambles[:, kind, numbers % REPLICATES] for kind in (0, 1))
+    x ^= x * np.uint32(0x3D20ADEA)
+    x = (x + offsets) * (factors | 1)
+    x ^= x * np.uint32(0x05526C56)
+    x ^= x * np.uint32(0x53A22864)
+    return _reversed_bits(x)
+
+
+def normal_draws(sampling: Sampling, first_path: int, paths: int) -> Floats:
+    """[draw][path]."""
+    numbers, bridge, seed = np.arange(first_path, first_path + paths, dtype=np.uint64), sampling.bridge, sampling.seed
+    words: list[Any] = []
+    if bits := sampling.branch_bits:
+        trunks = sampling.trunks[numbers >> bits].astype(np.uint64)
+        numbers = trunks << bits | numbers & (2**bits - 1)
+        words.append(_philox_words(seed, OUTER, trunks, 0, sampling.trunk_draws))
+    if sampling.sobol_dimensions:
+        words.append(_sobol_words(sampling, numbers))
+    mirror = numbers & (sampling.antithetic * (REPLICATES if sampling.is_sobol else 1))
+    words.append(_philox_words(seed, sampling.stream, numbers - mirror, sum(map(len, words)), len(bridge.slot)))
+    normals = ndtri((np.concatenate(words) + 0.5) / 2**32)
+    normals[sampling.trunk_draws :] *= np.where(mirror, -1, 1)
+
+    draws = np.empty(normals.shape)
+    for z, slot, parent, c, s in zip(normals, *vars(bridge).values(), strict=True):
+        if parent < 0:
+            draws[slot] = z
+        else:
+            draws[parent], draws[slot] = c * draws[parent] + s * z, s * draws[parent] - c * z
+    return draws

@@ -9,12 +9,12 @@ from typing import TypeVar
 import numpy as np
 
 from gpu_pricer.arrays import DeviceArray, Floats
-from gpu_pricer.backends.base import Backend, Stopper
+from gpu_pricer.backends.base import Backend, Run, power_of_two_within
 from gpu_pricer.exercise.observations import GAIN, at_stops, of_kind
 from gpu_pricer.exercise.policy import Policy
-from gpu_pricer.montecarlo.draws import Sampling
-from gpu_pricer.montecarlo.moments import Moments
-from gpu_pricer.montecarlo.plan import EarlyExercise, Plan
+from gpu_pricer.montecarlo.draws import REPLICATES, Sampling
+from gpu_pricer.montecarlo.moments import Estimates, Moments, group_means, replicate_sums
+from gpu_pricer.montecarlo.plan import EarlyExercise, Plan, Program
 
 Progress = Callable[[int, int], None]
 Item = TypeVar("Item")
@@ -23,66 +23,135 @@ Outcome = TypeVar("Outcome")
 
 @dataclass(frozen=True)
 class Tally:
+    paths: int
     moments: Moments
+    sums: Floats
+    """[row][replicate]; empty unless they are needed."""
     stops: list[Floats]
     """For each trade with rights, how many paths took each opportunity, and last how many took none."""
 
     def merged(self, other: "Tally") -> "Tally":
+        stops: list[Floats] = [a + b for a, b in zip(self.stops, other.stops, strict=True)]
         with np.errstate(all="ignore"):
-            return Tally(
-                self.moments.merged(other.moments), [a + b for a, b in zip(self.stops, other.stops, strict=True)]
-            )
+            return Tally(self.paths + other.paths, self.moments.merged(other.moments), self.sums + other.sums, stops)
+
+    def estimates(self, sampling: Sampling) -> Estimates:
+        moments = self.moments
+        if not sampling.is_sobol:
+            return Estimates(moments.mean, moments.standard_error, moments.units - 1)
+        # Adding up replicates of unequal length would give a constant row rounding noise for an error.
+        means = np.where(
+            moments.squares[:, None] == 0, moments.mean[:, None], group_means(self.sums, self.paths, False)
+        )
+        return Estimates.from_groups(means)
 
 
 class Engine:
-    def __init__(self, plan: Plan, backend: Backend, policies: Sequence[Policy] = (), foresees: bool = False) -> None:
-        self.plan, self.backend, self.foresees = plan, backend, foresees
-        self.run, self.block = backend.load(plan.program), backend.block_paths(plan.program)
+    def __init__(
+        self,
+        plan: Plan,
+        backend: Backend,
+        sampling: Sampling,
+        policies: Sequence[Policy] = (),
+        *,
+        controls: Sequence[Callable[..., DeviceArray]] = (),
+        single: bool = False,
+        foresees: bool = False,
+        leader: "Engine | None" = None,
+    ) -> None:
+        """With a `leader`, each path exercises when it does in that engine."""
+        self.plan, self.backend, self.sampling = plan, backend, sampling
+        self.controls, self.foresees, self.leader = controls, foresees, leader
+        self.run = backend.load(plan.program, sampling, single)
         self.stoppers = [backend.stopper(policy) for policy in policies]
 
-    def tally(self, sampling: Sampling, paths: int, progress: Progress | None = None) -> Tally:
-        def one_block(first_path: int) -> Tally:
+    def tally(
+        self, paths: range, progress: Progress | None = None, so_far: Tally | None = None, by_group: bool = False
+    ) -> Tally:
+        def one_block(block: range) -> Tally:
             # Overflow shows as a result that is not finite, which the caller refuses.
             with np.errstate(all="ignore"):
-                return self._tally_block(sampling, first_path, min(self.block, paths - first_path))
+                return self._tally_block(block, by_group or self.sampling.is_sobol)
 
-        total, firsts = None, range(0, paths, self.block)
-        for found in ordered_map(one_block, firsts, min(self.backend.threads, len(firsts))):
-            total = found if total is None else total.merged(found)
+        for found in over_blocks(one_block, paths, self.backend, self.plan.program):
+            so_far = found if so_far is None else so_far.merged(found)
             if progress:
-                progress(total.moments.units * (1 + sampling.antithetic), paths)
-        assert total is not None
-        return total
+                progress(so_far.paths, paths.stop)
+        assert so_far is not None
+        return so_far
 
-    def _tally_block(self, sampling: Sampling, first_path: int, paths: int) -> Tally:
-        plan, xp, rows = self.plan, self.backend.xp, self.run(sampling, first_path, paths)
+    def stops(self, rows: DeviceArray) -> list[DeviceArray]:
+        return [
+            stopper(rows[early.seen, :], 0) for early, stopper in zip(self.plan.exercises, self.stoppers, strict=True)
+        ]
+
+    def values(self, block: range) -> tuple[DeviceArray, list[DeviceArray]]:
+        """The rows with each trade's payoff finished, and the stops."""
+        plan, xp, leader = self.plan, self.backend.xp, self.leader
+        rows = self.run(block)
+        stops = leader.stops(leader.run(block)) if leader and plan.exercises else self.stops(rows)
         for payoff in plan.payoffs:
             amounts = payoff.function(xp, rows[payoff.inputs, :])
             for row in payoff.outputs:
                 rows[row, :] += amounts
-        stops = [self._exercise(rows, *pair) for pair in zip(plan.exercises, self.stoppers, strict=True)]
+        for early, own_stops in zip(plan.exercises, stops, strict=True):
+            self._exercise(rows, early, own_stops)
         rows[plan.trades, :] = xp.sum(rows[: plan.trades, :], axis=0)
-        found = self.backend.moments(rows[: plan.estimated_rows, :], sampling.antithetic)
-        return Tally(Moments(paths // (1 + sampling.antithetic), *found), stops)
+        return rows, stops
 
-    def _exercise(self, rows: DeviceArray, exercise: EarlyExercise, stopper: Stopper) -> Floats:
-        xp, rights, seen = self.backend.xp, exercise.rights, rows[exercise.seen, :]
-        stops = stopper(seen, 0)
-        amounts = rights.scale * at_stops(xp, rows[exercise.payments, :], stops)
-        for row in exercise.outputs:
+    def _tally_block(self, block: range, by_group: bool) -> Tally:
+        plan, backend, (rows, stops) = self.plan, self.backend, self.values(block)
+        if self.controls:
+            rows[plan.plain_rows[plan.trades], :] = rows[plan.trades, :]
+        for (trade, inputs), control in zip(plan.control_inputs.items(), self.controls, strict=bool(self.controls)):
+            amounts = control(rows[inputs, :], *plan.rights_of(trade, rows, stops))
+            rows[plan.plain_rows[trade], :] = rows[trade, :]
+            for row in (trade, plan.trades):
+                rows[row, :] -= amounts
+        estimated, pairs = rows[: plan.estimated_rows, :], self.sampling.pairs_neighbours
+        moments = Moments(len(block) // (1 + pairs), *backend.moments(estimated, pairs))
+        sums = backend.to_host(replicate_sums(backend.xp, estimated)) if by_group else np.zeros(0)
+        counts = [backend.count(own, len(early.rights) + 1) for early, own in zip(plan.exercises, stops, strict=True)]
+        return Tally(len(block), moments, sums, counts)
+
+    def _exercise(self, rows: DeviceArray, early: EarlyExercise, stops: DeviceArray) -> None:
+        xp, rights = self.backend.xp, early.rights
+        amounts = rights.scale * at_stops(xp, rows[early.payments, :], stops)
+        for row in early.outputs:
             rows[row, :] += amounts
         if self.foresees:
-            party, gains = int(rights.parties[0]), of_kind(seen, GAIN, len(rights))
+            party, gains = int(rights.parties[0]), of_kind(rows[early.seen, :], GAIN, len(rights))
             best = party * xp.clip(xp.max(party * gains, axis=0), 0.0, None)
-            rows[exercise.foresight_row, :] = rows[exercise.trade, :] + rights.scale * (
-                best - at_stops(xp, gains, stops)
-            )
-        return self.backend.count(stops, len(rights) + 1)
+            rows[early.foresight_row, :] = rows[early.trade, :] + rights.scale * (best - at_stops(xp, gains, stops))
+
+
+def over_blocks(
+    function: Callable[[range], Outcome], paths: range, backend: Backend, program: Program
+) -> Iterator[Outcome]:
+    """A short run is cut finer, so that the threads can share it. The cut never depends on how many there are."""
+    size = backend.block_paths(program)
+    if backend.splits_short_runs:
+        size = power_of_two_within(len(paths) / 4, min(size, 16 * REPLICATES), size)
+    firsts = range(paths.start, paths.stop, size)
+    blocks = (range(first, min(first + size, paths.stop)) for first in firsts)
+    return ordered_map(function, blocks, min(backend.threads, len(firsts)))
+
+
+def simulate_all(backend: Backend, program: Program, run: Run, paths: range) -> DeviceArray:
+    """[row][path] for all the paths at once."""
+    rows = backend.xp.empty((program.settlement.rows, len(paths)), device=backend.to_device(np.empty(0)).device)
+
+    def fill(block: range) -> None:
+        with np.errstate(all="ignore"):
+            rows[:, block.start - paths.start : block.stop - paths.start] = run(block)
+
+    deque(over_blocks(fill, paths, backend, program), maxlen=0)
+    return rows
 
 
 def ordered_map(function: Callable[[Item], Outcome], items: Iterable[Item], threads: int) -> Iterator[Outcome]:
     """Like map, on threads, and with only a few items under way, so that memory is flat in their number."""
-    if threads == 1:
+    if threads <= 1:
         yield from map(function, items)
         return
     pool = ThreadPoolExecutor(threads, thread_name_prefix="paths")

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from gpu_pricer.arrays import DeviceArray, Floats, Namespace
+from gpu_pricer.montecarlo.draws import REPLICATES
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,6 @@ class Moments:
     def path_variance(self) -> Floats:
         return self.squares / (self.units - 1) + self.within / self.units
 
-    def half_width(self, confidence: float = 0.95) -> Floats:
-        return float(stdtrit(self.units - 1, (1 + confidence) / 2)) * self.standard_error
-
 
 def block_moments(xp: Namespace, values: DeviceArray, antithetic: bool) -> DeviceArray:
     """The array fields of Moments, stacked, for values [row][path]. It runs wherever the values are."""
@@ -51,3 +49,35 @@ def block_moments(xp: Namespace, values: DeviceArray, antithetic: bool) -> Devic
     mean = units[:, 0] + xp.mean(units - units[:, :1], axis=1)
     squares, within = xp.sum((units - mean[:, None]) ** 2, axis=1), xp.sum(half_gaps**2, axis=1)
     return xp.stack([mean, squares, within, xp.min(units, axis=1), xp.max(units, axis=1)])
+
+
+@dataclass(frozen=True)
+class Estimates:
+    mean: Floats
+    standard_error: Floats
+    degrees: int
+
+    def half_width(self, confidence: float = 0.95) -> Floats:
+        return float(stdtrit(self.degrees, (1 + confidence) / 2)) * self.standard_error
+
+    @classmethod
+    def from_groups(cls, means: Floats) -> "Estimates":
+        """From the means of independent groups of paths, along the last axis."""
+        count, shifted = means.shape[-1], means - means[..., :1]
+        return cls(means[..., 0] + shifted.mean(axis=-1), shifted.std(axis=-1, ddof=1) / count**0.5, count - 1)
+
+
+def replicate_sums(xp: Namespace, values: DeviceArray) -> DeviceArray:
+    """[row][replicate], for a block that starts on replicate 0."""
+    rows, paths = values.shape
+    whole = paths - paths % REPLICATES
+    sums = xp.sum(xp.reshape(values[:, :whole], (rows, whole // REPLICATES, REPLICATES)), axis=1)
+    if whole < paths:
+        sums[:, : paths - whole] += values[:, whole:]
+    return sums
+
+
+def group_means(sums: Floats, paths: int, pairs_neighbours: bool) -> Floats:
+    """From sums by replicate. Without Sobol points these are just groups of paths, which must keep each pair whole."""
+    means = sums / ((paths + REPLICATES - 1 - np.arange(REPLICATES)) // REPLICATES)
+    return (means[..., 0::2] + means[..., 1::2]) / 2 if pairs_neighbours else means

@@ -1,17 +1,17 @@
 """Everything that a backend needs to simulate a book, worked out once before the first path."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpu_pricer import limits
-from gpu_pricer.arrays import Floats, Integers
+from gpu_pricer.arrays import DeviceArray, Floats, Integers
 from gpu_pricer.claims import Claims
 from gpu_pricer.errors import InputError
 from gpu_pricer.exercise.observations import GAIN, feature_count, observations
-from gpu_pricer.models.base import Model, Simulation
+from gpu_pricer.models.base import Model, Simulation, Stepping
 from gpu_pricer.montecarlo.settlement import SettlementTables, compile_settlement, observe
 from gpu_pricer.products.contract import Contract, Payoff, Rights
 
@@ -20,7 +20,7 @@ WITNESSES = 4
 
 @dataclass(frozen=True)
 class Program:
-    """The two stages that a backend runs: the model's zeros, then the rows made of them."""
+    """What a backend runs after the draws: the model's zeros, then the rows made of them."""
 
     simulation: Simulation
     zeros: int
@@ -30,17 +30,36 @@ class Program:
     def work(self) -> float:
         return self.simulation.work + self.settlement.work
 
+    @property
+    def workspace_rows(self) -> int:
+        return len(self.simulation.noise) + self.zeros + self.simulation.scratch_rows
 
-def compile_program(
-    model: Model, claims: Claims, claim_rows: Integers, rows: int, steps_per_year: int | None
-) -> Program:
+    @property
+    def adjoint_rows(self) -> int:
+        return len(self.simulation.noise) + 2 * self.zeros + self.simulation.adjoint_scratch_rows
+
+    def differentiated(self) -> Floats:
+        """The table entries whose derivatives an adjoint kernel finds, in its order."""
+        return np.concatenate(
+            [self.settlement.constant, self.settlement.weight, self.simulation.tables.differentiated()]
+        )
+
+    @property
+    def derivatives(self) -> int:
+        return len(self.differentiated())
+
+
+def compile_program(model: Model, claims: Claims, claim_rows: Integers, rows: int, stepping: Stepping) -> Program:
     observed = observe(claims, model.deflates_by_bank_account)
     if (dates := len(observed.zeros.events()[0])) > limits.EVENT_DATES:
         raise InputError(
             f"they observe {dates:,} dates and the limit is {limits.EVENT_DATES:,}; split the book", "trades"
         )
     settlement = compile_settlement(claims, claim_rows, rows, observed, model.curve)
-    return Program(model.simulation(observed.zeros, steps_per_year), len(observed.zeros), settlement)
+    simulation = model.simulation(observed.zeros, stepping)
+    if len(simulation.noise) > limits.DRAWS:
+        raise InputError(f"a path would take over {limits.DRAWS:,} draws; use fewer steps, factors or dates", "method")
+    return Program(simulation, len(observed.zeros), settlement)
 
 
 @dataclass(frozen=True)
@@ -63,7 +82,7 @@ class EarlyExercise:
 
 @dataclass(frozen=True)
 class Plan:
-    """The rows are: the trades, their total, the witnesses, any cash flows and foresights, and then the inputs."""
+    """The rows: the trades, their total, witnesses, any cash flows, foresights and plain payoffs, then inputs."""
 
     program: Program
     trades: int
@@ -72,6 +91,9 @@ class Plan:
     cash_flows: slice
     payoffs: list[ArrayPayoff]
     exercises: list[EarlyExercise]
+    control_inputs: dict[int, slice]
+    plain_rows: dict[int, int]
+    """Where the payoff of a trade with controls, and the total's, is kept as it was without them."""
 
     @property
     def witnesses(self) -> slice:
@@ -79,15 +101,31 @@ class Plan:
 
     @property
     def estimated_rows(self) -> int:
-        return int(self.cash_flows.stop) + len(self.exercises)
+        return int(self.cash_flows.stop) + len(self.exercises) + len(self.plain_rows)
+
+    def rights_of(self, trade: int, rows: DeviceArray, stops: Sequence[DeviceArray]) -> tuple[DeviceArray, DeviceArray]:
+        """A trade's observations and stops, or None for each if it has no rights."""
+        found = (
+            (rows[early.seen, :], own) for early, own in zip(self.exercises, stops, strict=True) if early.trade == trade
+        )
+        return next(found, (None, None))
 
 
-def make_plan(contracts: Sequence[Contract], model: Model, steps_per_year: int | None, by_cash_flow: bool) -> Plan:
+def make_plan(
+    contracts: Sequence[Contract],
+    model: Model,
+    stepping: Stepping,
+    by_cash_flow: bool = False,
+    controls: Mapping[int, Claims] | None = None,
+) -> Plan:
+    controls = controls or {}
     legs = [(trade, flows) for trade, contract in enumerate(contracts) for flows in contract.flows]
     witnesses = _witnesses(Claims.joined([flows.claims for _, flows in legs]))
     first_flow = flow_row = len(contracts) + 1 + len(witnesses)
     last_flow = first_flow + by_cash_flow * sum(len(flows.payments) for _, flows in legs)
     input_row = last_flow + sum(contract.rights is not None for contract in contracts)
+    plain_rows = {trade: input_row + place for place, trade in enumerate([*controls, len(contracts)] * bool(controls))}
+    input_row += len(plain_rows)
     parts: list[tuple[Claims, Integers]] = [(witnesses, np.arange(len(contracts) + 1, first_flow))]
 
     def add_inputs(claims: Claims, places: Integers | None = None) -> slice:
@@ -115,9 +153,19 @@ def make_plan(contracts: Sequence[Contract], model: Model, steps_per_year: int |
                 parts.append((flows.claims, flow_row + np.arange(len(flows.claims))))
         flow_row += len(flows.payments)
 
+    control_inputs = {trade: add_inputs(claims) for trade, claims in controls.items()}
     claims, claim_rows = Claims.joined([part for part, _ in parts]), np.concatenate([rows for _, rows in parts])
-    program = compile_program(model, claims, claim_rows, input_row, steps_per_year)
-    return Plan(program, len(contracts), witnesses.maturities, slice(first_flow, last_flow), payoffs, exercises)
+    program = compile_program(model, claims, claim_rows, input_row, stepping)
+    return Plan(
+        program,
+        len(contracts),
+        witnesses.maturities,
+        slice(first_flow, last_flow),
+        payoffs,
+        exercises,
+        control_inputs,
+        plain_rows,
+    )
 
 
 def _witnesses(claims: Claims) -> Claims:

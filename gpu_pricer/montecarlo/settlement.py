@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gpu_pricer.arrays import INSTANT, Flags, Floats, Integers, group_sums
+from gpu_pricer.arrays import INSTANT, Flags, Floats, Integers, group_sums, offsets
 from gpu_pricer.claims import Claims, Zeros
 from gpu_pricer.market.interpolation import Curve
 
@@ -92,3 +92,15 @@ def compile_settlement(
     first_claim = np.searchsorted(claim_rows[firsts], np.arange(rows + 1))
     scale = np.where(optional, claims.scales[firsts], 1.0)
     return SettlementTables(first_claim, optional, scale, constant, terms.indptr, terms.indices, terms.data)
+
+
+def unmerged_settlement(
+    claims: Claims, claim_rows: Integers, rows: int, term_zeros: Integers, curve: Curve
+) -> SettlementTables:
+    """For claims in order of their rows. Each stays as it is, so that a bumped curve gives tables of the same shape."""
+    owners, known = claims.owners, term_zeros < 0
+    constant = group_sums(owners[known], claims.weights[known] * curve.discount(claims.maturities[known]), len(claims))
+    terms = offsets(np.bincount(owners[~known], minlength=len(claims))), term_zeros[~known], claims.weights[~known]
+    return SettlementTables(
+        np.searchsorted(claim_rows, np.arange(rows + 1)), claims.optional, claims.scales, constant, *terms
+    )

@@ -65,7 +65,7 @@ def exercise_flows(
     realised = any(chance.forfeited for chance in live)
     rights = Rights(
         parties=np.array([chance.party for chance in live]),
-        gains=Claims.joined(gains).netted(),
+        gains=Claims.joined(gains).netted(keeps_all=True),
         payments=Claims.joined(payments) if realised else None,
         first_payments=offsets([len(part) for part in payments]),
         lives=np.array([*(chance.life for chance in live), natural_life]),

@@ -1,7 +1,7 @@
 """The terms that all trades share."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator
@@ -85,6 +85,11 @@ class Trade(Terms):
     @property
     def sign(self) -> float:
         return 1.0 if self.position == "long" else -1.0
+
+    def pinned(self, contract: Contract) -> Self:
+        """With each "atm" replaced by the rate that it stood for, which must not move with a bump."""
+        strikes = [name for name, value in vars(self).items() if value == "atm" and name != "id"]
+        return self.model_copy(update=dict.fromkeys(strikes, contract.figures.get("par_rate", 0.0)))
 
     def resolve(self, market: MarketView) -> Contract:
         raise NotImplementedError

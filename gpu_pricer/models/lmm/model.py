@@ -10,8 +10,9 @@ from gpu_pricer.arrays import INSTANT, Floats, Integers, offsets
 from gpu_pricer.claims import Claims, Zeros
 from gpu_pricer.errors import InputError, located
 from gpu_pricer.formulas import black
+from gpu_pricer.inputs import Input, within
 from gpu_pricer.market.times import Frequency, Time
-from gpu_pricer.models.base import Model, ModelTerms, Setting, Simulation
+from gpu_pricer.models.base import LognormalRatio, Model, ModelTerms, Setting, Simulation, Stepping
 from gpu_pricer.models.lmm.correlation import AnyCorrelation, nearest_directions, principal_directions
 from gpu_pricer.models.lmm.forwards import Forwards
 from gpu_pricer.models.lmm.grid import grid_from_trades, tenor_grid
@@ -55,6 +56,9 @@ class Lmm(ModelTerms):
             example = '{"type": "rebonato", "long_term": 0.3, "decay": 0.12}'
             raise InputError(f"several factors need a correlation, like {example}", "correlation")
         return self
+
+    def volatility_inputs(self) -> list[Input]:
+        return within(self.volatility.inputs(), "volatility")
 
     def build(self, setting: Setting) -> Model:
         grid = self._grid(setting)
@@ -103,6 +107,7 @@ class LmmModel(Model):
     def __init__(self, terms: Lmm, forwards: Forwards, whole_grid: Floats, warnings: list[str]) -> None:
         self.terms, self.forwards, self.curve = terms, forwards, forwards.curve
         self.deflates_by_bank_account = terms.measure == "spot"
+        self.suits_sobol = terms.scheme == "predictor_corrector"
         self._whole_grid, self._warnings = whole_grid, warnings
 
     def warnings(self) -> list[str]:
@@ -111,9 +116,20 @@ class LmmModel(Model):
     def settings(self) -> dict[str, Any]:
         return {"grid": self._whole_grid.tolist(), "factors": self.forwards.factors}
 
-    def simulation(self, zeros: Zeros, steps_per_year: int | None) -> Simulation:
+    def simulation(self, zeros: Zeros, stepping: Stepping) -> Simulation:
         terminal, corrects = self.terms.measure == "terminal", self.terms.scheme == "predictor_corrector"
-        return build_simulation(self.forwards, zeros, steps_per_year, terminal, corrects)
+        return build_simulation(self.forwards, zeros, stepping, terminal, corrects)
+
+    def for_adjoints(self) -> Model:
+        return LmmModel(self.terms.model_copy(update={"measure": "spot"}), self.forwards, self._whole_grid, [])
+
+    def lognormal_ratio(self, times: Floats, horizon: float) -> LognormalRatio | None:
+        forwards = self.forwards
+        if (number := int(forwards.grid.searchsorted(times[-1] - INSTANT))) >= len(forwards):
+            return None
+        start, end = forwards.grid[number : number + 2]
+        gathered = forwards.variance_until(np.full(len(times) + 1, number), np.append(times, start))
+        return LognormalRatio(start, end, forwards.base[number], np.maximum(gathered[-1] - gathered[:-1], 0))
 
     def option_values(self, options: Claims) -> Floats:
         """Zeros that mature within one period are all linear in its forward, which is lognormal: Black's formula."""

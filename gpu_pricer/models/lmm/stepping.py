@@ -6,26 +6,31 @@ from gpu_pricer import limits
 from gpu_pricer.arrays import INSTANT, Floats, Integers, offsets
 from gpu_pricer.claims import Zeros
 from gpu_pricer.errors import MarketError
-from gpu_pricer.models.base import Simulation
+from gpu_pricer.models.base import Simulation, Stepping
 from gpu_pricer.models.lmm.forwards import Forwards
 from gpu_pricer.models.lmm.tables import LmmTables
+from gpu_pricer.montecarlo.bridge import Noise
 
 # With no more variance than this in a step, the predictor-corrector's bias is below the error at a million paths.
 STEP_VARIANCE = 0.04
+# Sobol points get steps this many times shorter, up to this many in a period; beyond that they gain little anyway.
+FINE_STEPS = 4
 MOST_DEFAULT_STEPS_IN_A_PERIOD = 16
 WILD_VARIANCE = 25.0
-SPECIALISED_FACTORS = 4
+SPECIALISED_FACTORS = 3
+# The kernel's exponential is unguarded, so one step may add no more than this to the logarithm of a forward.
+LARGEST_DOUBLE_MOVE, LARGEST_SINGLE_MOVE = 700, 40
 
 
 def build_simulation(
-    forwards: Forwards, zeros: Zeros, steps_per_year: int | None, terminal: bool, corrects: bool
+    forwards: Forwards, zeros: Zeros, stepping: Stepping, terminal: bool, corrects: bool
 ) -> Simulation:
     grid, count, factors = forwards.grid, len(forwards), forwards.factors
     events, first_zero = zeros.events()
     last_event = events[-1] if len(events) else 0.0
     periods = np.flatnonzero(grid[:-1] < last_event - INSTANT)
     variances = forwards.variances(periods, grid[periods], grid[periods + 1])
-    counts, warnings = _steps_in_periods(np.diff(grid)[periods], variances, steps_per_year, corrects)
+    counts, warnings = _steps_in_periods(np.diff(grid)[periods], variances, stepping, corrects)
     if counts.sum() * count * (factors + 1) > limits.LOADINGS:
         message = f"steps x forwards x factors may be {limits.LOADINGS:,} at most; use fewer steps or a longer tenor"
         raise MarketError(message, "method", "steps_per_year")
@@ -36,7 +41,12 @@ def build_simulation(
     step_starts = np.append(0.0, step_ends)[:-1]
     loadings = forwards.loadings(step_periods, step_starts, step_ends)
     squares = np.sum(loadings**2, axis=2)
-    _require_tame_steps(np.sqrt(squares * (step_ends - step_starts)[:, None]), factors)
+    deviations = np.sqrt(squares * (step_ends - step_starts)[:, None])
+    move = (deviations * (7 * np.sqrt(factors) + deviations + deviations.sum(axis=1, keepdims=True))).max(initial=0)
+    if move > LARGEST_DOUBLE_MOVE:
+        raise MarketError(
+            "paths explode within one time step; check the volatility (20% is 0.2)", "model", "volatility"
+        )
 
     read_times = np.minimum(zeros.times, zeros.maturities)
     ticks = _ticks(step_ends, np.union1d(events, read_times[read_times > 0]), last_event)
@@ -68,6 +78,7 @@ def build_simulation(
         corrects=corrects,
         compounds=zeros.compounds,
         shadows=bool(np.any((early[is_live] != 0) & (read_periods[is_live] == fronts[read_ticks[is_live]]))),
+        uniform=bool(np.all((loadings == loadings[:, -1:]) | (np.arange(count) < step_periods[:, None])[..., None])),
         last_discount=float(forwards.curve.discount(grid[-1])),
         initial=forwards.initial,
         base=forwards.base,
@@ -94,21 +105,33 @@ def build_simulation(
         + 10 * len(zeros)
     )
     kernel = f"lmm_{factors if factors <= SPECIALISED_FACTORS else 'many'}"
-    draws = np.full(len(ticks), factors + zeros.compounds)
+    motions = factors + zeros.compounds
+    importances = np.append(np.sum(loadings**2, axis=(0, 1)), 1e-6 * squares.sum())
+    noise = Noise(
+        np.repeat(ticks, motions),
+        np.tile(np.arange(motions), len(ticks)),
+        importances / (squares.sum() + 1e-300) + 1e-12,
+    )
+    rows = 4 * count, 8 * count + (len(step_ends) + 1) * (count + 2)
+    suits_single = bool(move < LARGEST_SINGLE_MOVE)
     return Simulation(
-        kernel, tables, int(ends_step.sum()), work, ticks, draws, scratch_rows=4 * count, warnings=warnings
+        kernel, tables, noise, int(ends_step.sum()), work, counts, *rows, suits_single=suits_single, warnings=warnings
     )
 
 
 def _steps_in_periods(
-    lengths: Floats, variances: Floats, steps_per_year: int | None, corrects: bool
+    lengths: Floats, variances: Floats, stepping: Stepping, corrects: bool
 ) -> tuple[Integers, list[str]]:
-    wanted = np.ceil(variances.max(axis=1, initial=0) / STEP_VARIANCE - INSTANT).clip(1).astype(np.int64)
+    shares = variances.max(axis=1, initial=0) / STEP_VARIANCE
+    wanted, fine = (np.ceil(shares * times - INSTANT).clip(1).astype(np.int64) for times in (1, FINE_STEPS))
     warnings = []
-    if steps_per_year:
-        counts = np.ceil(lengths * steps_per_year - INSTANT).clip(1).astype(np.int64)
+    if stepping.counts is not None:
+        counts = stepping.counts
+    elif stepping.per_year:
+        counts = np.ceil(lengths * stepping.per_year - INSTANT).clip(1).astype(np.int64)
     else:
-        counts = np.minimum(wanted, MOST_DEFAULT_STEPS_IN_A_PERIOD if corrects else 1)
+        counts = np.maximum(wanted, np.minimum(fine, FINE_STEPS)) if stepping.is_fine else wanted
+        counts = np.minimum(counts, MOST_DEFAULT_STEPS_IN_A_PERIOD if corrects else 1)
     if np.any(counts < wanted):
         needed = int(np.ceil((wanted / lengths)[counts < wanted].max()))
         warnings.append(
@@ -121,15 +144,6 @@ def _steps_in_periods(
             "ones carry the price; check that the volatility is right (20% is 0.2)."
         )
     return counts, warnings
-
-
-def _require_tame_steps(deviations: Floats, factors: int) -> None:
-    """The kernel's exponential is unguarded, so bound what one step can add to the logarithm of a forward."""
-    largest = deviations * (7 * np.sqrt(factors) + deviations + deviations.sum(axis=1, keepdims=True))
-    if largest.max(initial=0) > 700:
-        raise MarketError(
-            "paths explode within one time step; check the volatility (20% is 0.2)", "model", "volatility"
-        )
 
 
 def _ticks(step_ends: Floats, events: Floats, last_event: float) -> Floats:

@@ -18,7 +18,6 @@ import numpy as np
 
 from gpu_pricer.arrays import Flags, Floats, Integers
 from gpu_pricer.models.base import Tables
-from gpu_pricer.montecarlo.draws import Draws
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,8 @@ class LmmTables(Tables):
     corrects: bool
     compounds: bool
     shadows: bool
+    uniform: bool
+    """Whether, within each step, all the forwards have the same loadings."""
     last_discount: float
     initial: Floats
     """accrual * (rate + shift) of each forward."""
@@ -60,21 +61,26 @@ class LmmTables(Tables):
     early_weight: Floats
     late_weight: Floats
 
-    def simulate(self, draws: Draws) -> Floats:
-        zeros = np.ones((len(self.reading_zero), draws.paths))
-        state = np.repeat(self.initial[:, None], draws.paths, axis=1)
+    def differentiated(self) -> Floats:
+        weights = np.column_stack([self.early_weight, self.late_weight])
+        return np.concatenate([self.initial, weights.ravel(), self.loadings[..., :-1].ravel()])
+
+    def simulate(self, draws: Floats) -> Floats:
+        paths, normals = draws.shape[1], iter(draws)
+        zeros = np.ones((len(self.reading_zero), paths))
+        state = np.repeat(self.initial[:, None], paths, axis=1)
         front = step = 0
-        opening, accruing = np.ones(draws.paths), state[0]
-        brownian, faded_shock = np.zeros((self.factors, draws.paths)), np.zeros(draws.paths)
+        opening, accruing = np.ones(paths), state[0]
+        brownian, faded_shock = np.zeros((self.factors, paths)), np.zeros(paths)
 
         for tick in range(self.ticks):
             live = slice(front, self.reach[tick])
             loadings, base = self.loadings[step, live, :-1], self.base[live, None]
-            increment = self.root_length[tick] * np.array([draws.normal() for _ in range(self.factors)])
+            increment = self.root_length[tick] * np.array([next(normals) for _ in range(self.factors)])
             brownian = brownian + increment
             if self.compounds:
                 faded_shock = faded_shock + self.fade[tick] * loadings[0] @ increment
-                faded_shock = faded_shock + self.fade_noise[tick] * draws.normal()
+                faded_shock = faded_shock + self.fade_noise[tick] * next(normals)
 
             accrued, now = self._advance(tick, loadings, base, accruing, state[live], brownian, faded_shock)
             late = opening / np.cumprod(base + np.vstack([accrued, now[1:]]), axis=0)

@@ -12,6 +12,7 @@ from scipy.optimize import isotonic_regression
 from gpu_pricer import limits
 from gpu_pricer.arrays import Floats, Integers
 from gpu_pricer.errors import InputError
+from gpu_pricer.inputs import Input, each_input
 from gpu_pricer.market.clock import Clock
 from gpu_pricer.market.curves import Times
 from gpu_pricer.terms import Loading, LognormalVolatility, Speed, Terms, by_type, require_same_length
@@ -51,6 +52,9 @@ class FlatVolatility(Terms):
     type: Literal["flat"]
     value: LognormalVolatility
 
+    def inputs(self) -> list[Input]:
+        return each_input(self, "value", is_signed=False)
+
     def build(self, grid: Floats, clock: Clock) -> Volatilities:
         return Volatilities(lambda forwards, _, starts, ends: self.value**2 * (ends - starts) + 0 * forwards)
 
@@ -66,6 +70,9 @@ class CapletVolatility(Terms):
     def _paired(self) -> Self:
         require_same_length(self, "values", "expiries")
         return self
+
+    def inputs(self) -> list[Input]:
+        return each_input(self, "values", is_signed=False)
 
     def build(self, grid: Floats, clock: Clock) -> Volatilities:
         expiries = clock.increasing_times(self.expiries, "expiries")
@@ -98,6 +105,9 @@ class AbcdVolatility(Terms):
 
     def at(self, time_left: Floats) -> Floats:
         return np.asarray((self.a + self.b * time_left) * np.exp(-self.c * time_left) + self.d)
+
+    def inputs(self) -> list[Input]:
+        return [Input((name,), float(name == "d"), is_signed=name != "c") for name in "abcd"]
 
     def build(self, grid: Floats, clock: Clock) -> Volatilities:
         if self.at(np.linspace(0, grid[-1], 2001)).min() < -1e-12:
@@ -143,6 +153,12 @@ class ExplicitVolatility(Terms):
             if len(row) <= place:
                 raise InputError(f"this forward lives for {place + 1} periods; give a value for each", "values", place)
         return self
+
+    def inputs(self) -> list[Input]:
+        if not self.loadings:
+            return each_input(self, "values", is_signed=False)
+        units = np.array(self.loadings) / np.linalg.norm(self.loadings, axis=1, keepdims=True).clip(1e-300)
+        return [Input(("loadings", *place), float(units[place])) for place in np.ndindex(units.shape)]
 
     def build(self, grid: Floats, clock: Clock) -> Volatilities:
         if self.loadings:

@@ -1,0 +1,97 @@
+"""The exercise policies of a book: their training, their bounds, and what they add to its results."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from gpu_pricer.arrays import Floats
+from gpu_pricer.backends.base import Backend
+from gpu_pricer.book import Book
+from gpu_pricer.errors import InputError, trades_named
+from gpu_pricer.exercise.duality import Duality
+from gpu_pricer.exercise.policy import Policy
+from gpu_pricer.exercise.results import bound_fields, exercise_result
+from gpu_pricer.exercise.training import Exerciser, train
+from gpu_pricer.models.base import Stepping
+from gpu_pricer.montecarlo.diagnostics import require_finite
+from gpu_pricer.montecarlo.engine import Progress, Tally
+from gpu_pricer.montecarlo.moments import Estimates
+from gpu_pricer.montecarlo.plan import Plan
+from gpu_pricer.request import MonteCarlo
+from gpu_pricer.valuation import Valuation
+
+# Of one opportunity on one training path, in the units of limits.WORK.
+REGRESSION_WORK = 1000
+
+
+class Policies:
+    def __init__(self, book: Book, method: MonteCarlo, backend: Backend, seed: int) -> None:
+        self.book, self.method, self.backend, self.seed = book, method, backend, seed
+        self.exercisers = {
+            trade: Exerciser.of(contract.rights, book.model, Stepping(method.steps_per_year))
+            for trade, contract in enumerate(book.contracts)
+            if contract.rights
+        }
+        # A target error asks for a fine price, which needs a fine policy.
+        paths = method.paths or (2**18 if method.target_error else 0)
+        self.paths = {
+            trade: each.training_paths(paths, method.training_paths) for trade, each in self.exercisers.items()
+        }
+        self.inner_bits = (method.inner_paths - 1).bit_length()
+        self.trained: dict[int, tuple[Policy, Floats]] = {}
+
+    def require_affordable(self, budget: float) -> float:
+        """The work of training."""
+        each = self.exercisers.items()
+        work = sum(self.paths[trade] * (one.program.work + REGRESSION_WORK * len(one.rights)) for trade, one in each)
+        if work > budget:
+            raise InputError(
+                f"their exercise policies are too much work for {self.backend.name}; split the book", "trades"
+            )
+        nested = sum((len(one.rights) - 1) * one.program.work for _, one in each) * 2**self.inner_bits
+        if self.method.upper_bound and nested * self.method.outer_paths > budget:
+            mend = "use fewer outer or inner paths, fewer exercise dates, or fewer trades"
+            raise InputError(f"the bounds may have {int(budget / nested):,} at most; {mend}", "method", "outer_paths")
+        return work
+
+    def train(self, progress: Progress | None = None) -> None:
+        for trade, exerciser in self.exercisers.items():
+            with np.errstate(all="ignore"):
+                self.trained[trade] = train(exerciser, self.backend, self.seed, self.paths[trade])
+            if progress:
+                progress(len(self.trained), len(self.exercisers))
+
+    def of(self, trades: Iterable[int] | None = None) -> list[Policy]:
+        return [
+            self.trained[trade][0] for trade in (self.trained if trades is None else trades) if trade in self.trained
+        ]
+
+    def describe(
+        self, valuation: Valuation, plan: Plan, tally: Tally, found: Estimates, progress: Progress | None
+    ) -> None:
+        method, columns = self.method, (found.mean, found.standard_error, found.half_width())
+        for early, stops in zip(plan.exercises, tally.stops, strict=True):
+            trade, rights, row = early.trade, early.rights, early.foresight_row
+            foresight = (found.mean[row], found.standard_error[row]) if method.perfect_foresight else None
+            valuation.add_details(
+                trade, exercise=exercise_result(rights, self.book.market.clock, stops, self.paths[trade], foresight)
+            )
+            if method.upper_bound:
+                duality = Duality(
+                    self.exercisers[trade], *self.trained[trade], self.backend, self.seed, self.inner_bits
+                )
+                with np.errstate(all="ignore"):
+                    gaps = duality.gaps(method.outer_paths, progress)
+                require_finite(*gaps.values())
+                valuation.add_details(trade, **bound_fields(rights, gaps, *(column[trade] for column in columns)))
+        if method.upper_bound:
+            valuation.run.update(outer_paths=method.outer_paths, inner_paths=2**self.inner_bits)
+        if american := [early.trade for early in plan.exercises if early.rights.is_continuous]:
+            valuation.warnings.append(
+                f"{trades_named(american)}: American exercise is simulated on a grid of dates, which the price and its "
+                "bounds are for; more steps_per_year, or the pde method, comes closer."
+            )
+        if method.perfect_foresight and (games := [early.trade for early in plan.exercises if early.rights.is_game]):
+            valuation.warnings.append(
+                f"{trades_named(games)}: perfect foresight bounds nothing where both parties have rights."
+            )

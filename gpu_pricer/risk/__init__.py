@@ -1,0 +1,1 @@
+"""Greeks, shocks and the bias of the time step."""
