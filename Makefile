@@ -4,7 +4,7 @@ PORT ?= 8000
 BIN := .venv/bin
 BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard gpu_pricer/kernels/*)
 
-.PHONY: run install test lint benchmark
+.PHONY: run install test lint benchmark gpu-check
 
 run: install
 	$(BIN)/gpu-pricer serve --host $(HOST) --port $(PORT)
@@ -21,6 +21,13 @@ lint: .venv/installed-test
 
 benchmark: .venv/installed-benchmark
 	$(BIN)/python -m benchmarks $(ONLY)
+
+CUDA_EXTRA ?= cuda12
+gpu-check: .venv/installed-test
+	$(BIN)/pip install --quiet --editable '.[$(CUDA_EXTRA)]'
+	$(BIN)/gpu-pricer backends | tee /dev/stderr | grep --quiet "cuda is in use"
+	$(BIN)/pytest -m gpu
+	$(BIN)/python -m benchmarks.precision
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -3,7 +3,7 @@
 import sys
 
 import gpu_pricer
-from benchmarks import bias, footprint, throughput
+from benchmarks import bias, early_exercise, footprint, precision, throughput, time_to_error
 
 BENCHMARKS = {
     "peers": throughput.against_peers,
@@ -11,6 +11,10 @@ BENCHMARKS = {
     "memory": footprint.memory,
     "latency": footprint.latency,
     "set-up": footprint.set_up,
+    "precision": precision.single_against_double,
+    "exercise": early_exercise.run,
+    "time-to-error": time_to_error.run,
+    "greeks": time_to_error.greeks,
     "bias": bias.time_steps,
 }
 

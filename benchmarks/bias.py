@@ -1,10 +1,10 @@
-"""The bias of the default time steps, against closed forms, in standard errors of a million plain paths."""
+"""The bias of the default time steps, against closed forms."""
 
 import gpu_pricer
 from benchmarks.timing import print_table
 from benchmarks.workloads import WORKLOADS, Request, flat, lmm
 
-PATHS = 32_000_000
+PATHS = 2**24
 
 
 def cir_case(expiry: float, strike: float, **terms: float) -> Request:
@@ -41,8 +41,10 @@ def time_steps() -> None:
         found = gpu_pricer.price(request | {"method": {"paths": PATHS, "seed": 1}})
         cells = []
         for result, truth in zip(found.results, exact.results, strict=True):
-            unit = (result.variance / 1e6) ** 0.5
-            cells.append(f"{(result.price - truth.price) / unit:+.2f} ± {result.standard_error / unit:.2f}")
-        return [name, str(found.run.steps), *cells]
+            cells.append(f"{1e4 * (result.price - truth.price):+.3f} ± {1e4 * result.standard_error:.3f}")
+        usual = gpu_pricer.price(request | {"method": {"paths": 2**20, "seed": 2}})
+        errors = ", ".join(f"{1e4 * result.standard_error:.3f}" for result in usual.results)
+        return [name, found.run.sampler, str(found.run.steps), *cells, errors]
 
-    print_table("Time-step bias", ["Case", "Steps", "Zero bond", "Option"], (row(*case) for case in CASES.items()))
+    headings = ["Case", "Sampler", "Steps", "Bias of a zero", "Bias of an option", "Their errors at 2^20 paths"]
+    print_table("Time-step bias, in basis points", headings, (row(*case) for case in CASES.items()))

@@ -67,7 +67,20 @@ WORKLOADS: dict[str, Request] = {
 }
 
 
+SWAPTION = WORKLOADS["A"] | {"trades": [swaption(0.04, 5, 10, "3M")]}
+
+
+def bermudan(factors: int, scheme: str = "log_euler") -> Request:
+    """One year into ten, quarterly, at the money on a flat 10%: the set-up of Andersen and Broadie."""
+    trade = swaption(0.1, 1, 11, "3M") | {"exercise": "bermudan"}
+    return {"market": flat(0.1, "quarterly"), "model": lmm(factors, scheme), "trades": [trade]}
+
+
 def plain(name: str, paths: int, **method: Any) -> Request:
     """A workload with no variance reduction."""
     workload = WORKLOADS[name]
-    return workload | {"method": workload.get("method", {}) | {"paths": paths, "seed": 1, "antithetic": False} | method}
+    return workload | {
+        "method": workload.get("method", {})
+        | {"paths": paths, "seed": 1, "sampler": "pseudo", "antithetic": False}
+        | method
+    }

@@ -1,6 +1,6 @@
 """The workloads in jitted JAX: paths are the last axis, in batches that fit the cache, dispatched from two threads."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import jax
@@ -32,23 +32,39 @@ def _weights(rates: Array) -> Array:
     return STEP * rates / (1 + STEP * rates)
 
 
-def _cap() -> Batch:
-    """Unrolled, so that each step moves only the forwards that are still alive. The drift is a matrix product."""
+def _three_factor_steps(normals: Array) -> Iterator[tuple[Array, Array]]:
+    """The live rates and the deflator of the next payment, step by step.
+
+    Unrolled, so that each step moves only the forwards that are still alive. The drift is a matrix product.
+    """
     loadings = inputs.cap_loadings()
     coupling = np.tril(loadings @ loadings.T)
+    rates, deflator = jnp.full((39, normals.shape[2]), CAP_RATE), 1 / (1 + STEP * CAP_RATE)
+    for step in range(len(normals)):
+        shock, live = loadings[step:] @ normals[step] - VOLATILITY**2 * STEP / 2, coupling[step:, step:]
+        drift = live @ _weights(rates)
+        rates = rates * jnp.exp(shock + (drift + live @ _weights(rates * jnp.exp(shock + drift))) / 2)
+        deflator = deflator / (1 + STEP * rates[0])
+        yield rates, deflator
+        rates = rates[1:]
 
-    def batch(key: Array, paths: int) -> Array:
-        normals, rates = jax.random.normal(key, (39, 3, paths)), jnp.full((39, paths), CAP_RATE)
-        deflator, total = 1 / (1 + STEP * CAP_RATE), 0.0
-        for step in range(39):
-            shock, live = loadings[step:] @ normals[step] - VOLATILITY**2 * STEP / 2, coupling[step:, step:]
-            drift = live @ _weights(rates)
-            rates = rates * jnp.exp(shock + (drift + live @ _weights(rates * jnp.exp(shock + drift))) / 2)
-            deflator = deflator / (1 + STEP * rates[0])
-            total, rates = total + deflator * STEP * jnp.maximum(rates[0] - CAP_RATE, 0), rates[1:]
-        return total
 
-    return batch
+def cap_payoffs(normals: Array) -> Array:
+    """From normals [39 steps][3 factors][path]."""
+    return sum(
+        deflator * STEP * jnp.maximum(rates[0] - CAP_RATE, 0) for rates, deflator in _three_factor_steps(normals)
+    )
+
+
+def swaption_payoffs(normals: Array) -> Array:
+    """Five years into five, from normals [20 steps][3 factors][path]."""
+    *_, (rates, deflator) = _three_factor_steps(normals)
+    zeros = jnp.cumprod(1 / (1 + STEP * rates), axis=0)
+    return deflator / zeros[0] * jnp.maximum(1 - zeros[-1] - CAP_RATE * STEP * zeros.sum(0), 0)
+
+
+def on_random_draws(payoffs: Callable[[Array], Array], steps: int) -> Batch:
+    return lambda key, paths: payoffs(jax.random.normal(key, (steps, 3, paths)))
 
 
 def _giles() -> Batch:
@@ -155,7 +171,7 @@ def in_batches(batch: Batch, size: int) -> Peer:
 
 def peers() -> dict[str, Peer]:
     return {
-        "A": in_batches(_cap(), 128),
+        "A": in_batches(on_random_draws(cap_payoffs, 39), 128),
         "B": in_batches(_giles(), 4096),
         "C": in_batches(_book(), 128),
         "D": in_batches(_cir(), 512),
