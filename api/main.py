@@ -1,5 +1,6 @@
 """The HTTP service: `uvicorn api.main:app`, or `gpu-pricer serve`."""
 
+import gc
 import logging
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
@@ -28,6 +29,8 @@ async def lifespan(app: FastAPI) -> AsyncIterator[None]:
     app.state.health, app.state.turns = health, CapacityLimiter(REQUESTS_AT_ONCE)
     for name in health.backends:
         logging.getLogger("uvicorn.error").info(health.describe(name))
+    # The libraries' objects live as long as the service; without this, each full collection walks them all.
+    gc.freeze()
     yield
 
 

@@ -26,6 +26,13 @@ PRICE_EXAMPLES: dict[str, dict[str, Any]] = {
         "trades": [{"type": "bond_option", "right": "call", "strike": 0.8, "expiry": 2, "bond": {"maturity": 7}}],
         "method": {"type": "analytic"},
     },
+    "A Bermudan between bounds, with its Greeks": {
+        "market": _FLAT_MARKET,
+        "model": _HULL_WHITE,
+        "trades": [{"type": "swaption", "exercise": "bermudan", "side": "payer", "strike": "3%", "start": 1, "end": 5}],
+        "method": {"upper_bound": True, "outer_paths": 200, "control_variates": True},
+        "greeks": ["delta", "vega"],
+    },
     "A dated SOFR swap with its cash flows": {
         "market": _FLAT_MARKET | {"valuation_date": "2025-03-14"},
         "model": _HULL_WHITE,

@@ -9,10 +9,10 @@ from rich.table import Table
 from rich.text import Text
 
 from gpu_pricer import PriceResponse
-from gpu_pricer.response import CashFlow, Estimate
+from gpu_pricer.response import CashFlow, Estimate, Sensitivity
 
 _FIGURES = {
-    "clean_price": ("Clean", "{:,.6f}"),
+    "clean_price": ("Clean", "{:,.10g}"),
     "par_rate": ("Par rate", "{:.4%}"),
     "par_spread": ("Par spread", "{:.4%}"),
     "normal_vol": ("Normal vol", "{:.4%}"),
@@ -25,10 +25,10 @@ def plain(text: str) -> Text:
     return Text("".join(character if character.isprintable() else repr(character)[1:-1] for character in text))
 
 
-def _table(headings: Sequence[str], title: Text | None = None) -> Table:
+def _table(headings: Sequence[str], title: Text | None = None, left_columns: int = 1) -> Table:
     table = Table(box=box.SIMPLE_HEAD, title=title, title_justify="left", pad_edge=False, show_edge=False)
     for place, heading in enumerate(headings):
-        table.add_column(heading, justify="right" if place else "left", no_wrap=True)
+        table.add_column(heading, justify="right" if place >= left_columns else "left", no_wrap=True)
     return table
 
 
@@ -42,7 +42,7 @@ def _estimate_cells(estimate: Estimate, simulated: bool) -> list[str]:
     style = f",.{_decimals(estimate.price, estimate.standard_error)}f"
     low, high = estimate.confidence_interval
     cells = [f"{estimate.price:{style}}", f"{estimate.standard_error:{style}}", f"{low:{style}} to {high:{style}}"]
-    return cells if simulated else cells[:1]
+    return cells if simulated else cells[:1] + ([] if estimate.error_estimate is None else [f"{estimate.error_estimate:.2g}"])
 
 
 def _cash_flow_table(name: str, lines: list[CashFlow]) -> Table:
@@ -63,10 +63,31 @@ def _cash_flow_table(name: str, lines: list[CashFlow]) -> Table:
     return table
 
 
+def _further_rows(estimate: Estimate) -> Iterator[tuple[str, float, float | None]]:
+    """Bounds, Greeks and the like: a name, a value and its error."""
+    for name in ("lower_bound", "upper_bound"):
+        if bound := getattr(estimate, name, None):
+            yield name.replace("_", " "), bound.price, bound.standard_error
+    if (exercise := getattr(estimate, "exercise", None)) and exercise.expected_life is not None:
+        yield "expected life", round(exercise.expected_life, 2), None
+        if foresight := exercise.perfect_foresight:
+            yield "perfect foresight (a loose bound)", foresight.price, foresight.standard_error
+    if bias := estimate.time_step_bias:
+        yield "time-step bias", bias.value, bias.standard_error
+    for name, greek in estimate.greeks or ():
+        if isinstance(greek, Sensitivity):
+            yield from zip((f"{name} to {each}" for each in greek.inputs), greek.values, greek.standard_errors, strict=True)
+            yield f"{name}, parallel", greek.total, greek.total_standard_error
+        elif greek:
+            yield name, greek.value, greek.standard_error
+    for shock in estimate.shocks or ():
+        yield f"change under {shock.id}", shock.change, shock.standard_error
+
+
 def response_tables(response: PriceResponse) -> Iterator[RenderableType]:
     run, results = response.run, response.results
     figures = {name: shown for name, shown in _FIGURES.items() if any(getattr(r, name) is not None for r in results)}
-    headings = ["Price", "Std error", "95% interval"] if run.paths else ["Price"]
+    headings = ["Price", "Std error", "95% interval"] if run.paths else ["Price", "Error estimate"][: 1 + (run.method != "analytic")]
     table = _table(["Trade", *headings, *(heading for heading, _ in figures.values())])
     for result in results:
         values = ((getattr(result, name), style) for name, (_, style) in figures.items())
@@ -74,6 +95,13 @@ def response_tables(response: PriceResponse) -> Iterator[RenderableType]:
         table.add_row(plain(result.id), *_estimate_cells(result, run.paths > 0), *cells)
     table.add_row("Total", *_estimate_cells(response.total, run.paths > 0), style="bold")
     yield table
+    named: list[tuple[str, Estimate]] = [*((result.id, result) for result in results), ("Total", response.total)]
+    if rows := [(name, *row) for name, estimate in named for row in _further_rows(estimate)]:
+        further = _table(["Trade", "Figure", "Value", "Std error"], Text(" "), left_columns=2)
+        for name, figure, value, error in rows:
+            style = f",.{_decimals(value, error or 0)}f"
+            further.add_row(plain(name), plain(figure), f"{value:{style}}", f"{error:{style}}" if error else "")
+        yield further
     yield from (_cash_flow_table(result.id, result.cash_flows) for result in results if result.cash_flows)
     how = f"{run.paths:,} paths, seed {run.seed}, {run.backend} ({run.device})" if run.paths else run.method
     yield Text(f"\n{how}, {run.seconds:.3f} s", style="dim")

@@ -33,11 +33,11 @@ def repeated(value: float, count: int) -> NDArray[Any]:
 
 def offsets(sizes: ArrayLike) -> Integers:
     """Where each group starts when groups of these sizes lie end to end, and where the last one ends."""
-    return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+    return np.concatenate([[0], np.add.accumulate(sizes, dtype=np.int64)])
 
 
 def group_sums(groups: Integers, values: Floats, count: int) -> Floats:
-    return np.bincount(groups, values, count).astype(float)
+    return np.bincount(groups, values, count).astype(float, copy=False)
 
 
 def changes(*columns: NDArray[Any]) -> Flags:
@@ -55,13 +55,25 @@ def solve_increasing(
     SciPy's element-wise solver costs milliseconds a call, which is more than a small request may take in all.
     """
     point = np.minimum(np.maximum(guess, low), high)
-    for _ in range(100):
-        value, slope = value_and_slope(point)
-        low, high = np.where(value < 0, point, low), np.where(value > 0, point, high)
-        with np.errstate(all="ignore"):
-            newton = np.where(value == 0, point, point - value / slope)
-        previous, point = point, np.where((newton >= low) & (newton <= high), newton, (low + high) / 2)
-        # A Newton step this short leaves an error of about its square.
-        if (np.abs(point - previous) <= 1e-15 + np.where(point == newton, 1e-7, 1e-13) * np.abs(point)).all():
-            break
+    with np.errstate(all="ignore"):
+        for _ in range(100):
+            value, slope = value_and_slope(point)
+            step = value / (slope + 1e-300)
+            # A Newton step this short leaves an error of about its square.
+            settled = abs(step) <= 1e-15 + 1e-6 * abs(point)
+            if settled.all():
+                return point - step
+            low, high, newton = np.where(value < 0, point, low), np.where(value > 0, point, high), point - step
+            point = np.where(settled | ((newton > low) & (newton < high)), newton, (low + high) / 2)
     return point
+
+
+def least_squares(products: Floats, negligible_norm: float) -> Floats:
+    """The coefficients, from the sums of products of the regressors and, last, the target.
+
+    A regressor of negligible norm gets none, and a touch of ridge keeps dependent ones apart.
+    """
+    norms = np.sqrt(np.diag(products)[:-1])
+    scales = np.divide(1, norms, out=np.zeros(len(norms)), where=norms > negligible_norm)
+    correlations = products[:-1, :-1] * np.outer(scales, scales) + 1e-8 * np.eye(len(norms))
+    return scales * np.linalg.solve(correlations, scales * products[:-1, -1])

@@ -1,10 +1,11 @@
 """The one normal or Black volatility that reprices a cap, floor or swaption."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from gpu_pricer.arrays import Floats, group_sums, solve_increasing
+from gpu_pricer.arrays import Flags, Floats, group_sums, solve_increasing
 from gpu_pricer.formulas import bachelier, black
 from gpu_pricer.products.contract import OptionStrip
 
@@ -27,25 +28,27 @@ def implied_volatilities(strips: Sequence[OptionStrip], prices: Floats) -> tuple
     # By parity, the time value is the price of whichever option is out of the money.
     side = np.where(forwards > strikes, -1.0, 1.0)
 
-    def solve(formula: Formula, guesses: Floats, highest: float) -> Floats:
-        def value_and_slope(volatilities: Floats) -> tuple[Floats, Floats]:
-            values, vegas = formula(side * forwards, side * strikes, volatilities[owners] * roots)
-            return group_sums(owners, weights * values, count), group_sums(owners, weights * vegas * roots, count)
+    forwards, strikes = side * forwards, side * strikes
+    has_time_value, log_targets = time_values > 1e-12 * intrinsic + 1e-200, np.log(np.maximum(time_values, 1e-300))
+    exposures = weights * roots
 
+    def solve(formula: Formula, solvable: Flags, guesses: Floats, highest: float) -> Floats:
         def log_error(volatilities: Floats) -> tuple[Floats, Floats]:
-            values, slopes = value_and_slope(volatilities)
-            values = np.maximum(values, 1e-300)
-            return np.where(solvable, np.log(values) - np.log(np.maximum(time_values, 1e-300)), 0.0), slopes / values
+            values, vegas = formula(forwards, strikes, volatilities[owners] * roots)
+            totals = group_sums(owners, weights * values, count) + 1e-300
+            errors = np.log(totals) - log_targets
+            # A price that the highest volatility cannot reach ends its own search.
+            searching = solvable & ((errors > 0) | (volatilities < 0.99 * highest))
+            return errors * searching, group_sums(owners, exposures * vegas, count) / totals
 
-        top = np.full(count, highest)
-        solvable = (time_values > 1e-12 * intrinsic + 1e-200) & (time_values < value_and_slope(top)[0])
-        found = solve_increasing(log_error, np.zeros(count), top, np.where(solvable, guesses, highest))
-        return np.where(solvable, found, np.nan)
+        found = solve_increasing(log_error, np.zeros(count), np.full(count, highest), guesses)
+        return np.where(solvable & (found < 0.99 * highest), found, np.nan)
 
-    at_the_money_vega = np.maximum(group_sums(owners, weights * roots, count), 1e-300) / np.sqrt(2 * np.pi)
-    with np.errstate(over="ignore"):
-        normal = solve(bachelier, np.maximum(time_values / at_the_money_vega, 0.005), 2.0)
-    typical_rates = group_sums(owners, np.abs(forwards + strikes) / 2, count) / np.bincount(owners, minlength=count)
-    lognormal = solve(black, np.nan_to_num(normal, nan=0.01) / np.maximum(typical_rates, 1e-4), 10.0)
-    has_negative = group_sums(owners, ((forwards <= 0) | (strikes <= 0)) * roots, count) > 0
-    return normal, np.where(has_negative, np.nan, lognormal)
+    # Each guess is exact at the money.
+    guesses = time_values * math.sqrt(2 * math.pi) / (group_sums(owners, exposures, count) + 1e-100)
+    normal = solve(bachelier, has_time_value, np.maximum(guesses, 0.005), 2.0)
+    levels = group_sums(owners, exposures * np.sqrt(abs(forwards * strikes)), count) / (
+        group_sums(owners, exposures, count) + 1e-100
+    )
+    is_positive = group_sums(owners, (np.minimum(side * forwards, side * strikes) <= 0) * roots, count) == 0
+    return normal, solve(black, has_time_value & is_positive, np.fmax(normal, 1e-6) / (levels + 1e-6), 10.0)

@@ -14,12 +14,14 @@ def pack(tables: Any, single: bool = False) -> tuple[Floats, NDArray[np.int32]]:
     listed = (
         tables if isinstance(tables, list) else [getattr(tables, field.name) for field in dataclasses.fields(tables)]
     )
-    fields = [np.ravel(values) for values in listed]
+    fields = [np.asarray(values).ravel() for values in listed]
     directory = np.zeros(len(fields), dtype=np.int32)
     reals: list[NDArray[Any]] = [np.zeros(1)]
     integers: list[NDArray[Any]] = [directory]
+    ends = [len(directory), 1]
     for place, values in enumerate(fields):
-        group = reals if values.dtype.kind == "f" else integers
-        directory[place] = sum(map(len, group))
-        group.append(values)
+        is_real = values.dtype.kind == "f"
+        directory[place] = ends[is_real]
+        ends[is_real] += len(values)
+        (reals if is_real else integers).append(values)
     return np.concatenate(reals, dtype=np.float32 if single else np.float64), np.concatenate(integers, dtype=np.int32)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_pricer.arrays import DeviceArray, Floats
+from gpu_pricer.arrays import DeviceArray, Floats, least_squares
 from gpu_pricer.backends.base import Backend, power_of_two_within
 from gpu_pricer.exercise.observations import CARRY, DEFLATOR, GAIN, LONG_ZERO, feature_count, observations
 from gpu_pricer.exercise.policy import Policy, basis, basis_size, is_open
@@ -18,7 +18,7 @@ from gpu_pricer.products.contract import Rights
 # Training keeps every observation of every path, so its paths are cut to fit this many values (128 MB).
 TRAINING_VALUES = 2**24
 PATHS_FOR_A_FUNCTION = 8
-# A feature, or a direction of the basis, with less of the variance than this is rounding noise.
+# A feature with less of the variance than this is rounding noise.
 NEGLIGIBLE = 1e-9
 
 
@@ -64,7 +64,7 @@ def train(exerciser: Exerciser, backend: Backend, seed: int, paths: int) -> tupl
             coefficients[place, 0] = -1
             continue
         picked = xp.stack([xp.take(row, chosen) for row in (*xp.unstack(now), value, long_zero)])
-        picked = picked / picked[DEFLATOR, :]
+        picked *= 1 / picked[DEFLATOR, :]
         whitening[place] = _whitening(backend, picked[: features + 1, :])
         functions = basis(xp, xp.unstack(backend.to_device(whitening[place]) @ picked[: features + 1, :]))
         # The long zero's later move has mean zero. As a regressor it soaks up noise, and the policy leaves it out.
@@ -101,9 +101,6 @@ def _least_squares(products: Floats, size: int, paths: int) -> Floats:
     used = np.arange(
         len(products) - 1 if paths >= PATHS_FOR_A_FUNCTION * size else 1 + (paths >= 2 * PATHS_FOR_A_FUNCTION)
     )
-    norms = np.sqrt(np.diag(products)[used])
-    scales = np.divide(1, norms, out=np.zeros(len(used)), where=norms > NEGLIGIBLE * np.sqrt(paths))
     fitted = np.zeros(len(products) - 1)
-    inverse = np.linalg.pinv(products[np.ix_(used, used)] * np.outer(scales, scales), NEGLIGIBLE, hermitian=True)
-    fitted[used] = scales * (inverse @ (scales * products[used, -1]))
+    fitted[used] = least_squares(products[np.ix_([*used, -1], [*used, -1])], NEGLIGIBLE * np.sqrt(paths))
     return fitted

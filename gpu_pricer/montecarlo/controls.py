@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pricer.arrays import INSTANT, DeviceArray, Floats, group_sums
+from gpu_pricer.arrays import INSTANT, DeviceArray, Floats, group_sums, least_squares
 from gpu_pricer.backends.base import Backend
 from gpu_pricer.claims import Claims
 from gpu_pricer.exercise.observations import CARRY, DEFLATOR, GAIN, LONG_ZERO, at_stops, of_kind
@@ -53,10 +53,7 @@ class Controls(ABC):
 def regression(backend: Backend, regressors: list[DeviceArray], target: DeviceArray) -> Floats:
     design = backend.xp.stack([*regressors, target])
     products = np.nan_to_num(backend.to_host(design @ design.T), posinf=0, neginf=0)
-    norms = np.sqrt(np.diag(products)[:-1])
-    scales = np.divide(1, norms, out=np.zeros(len(norms)), where=norms > 1e-12 * math.sqrt(products[-1, -1]))
-    inverse = np.linalg.pinv(products[:-1, :-1] * np.outer(scales, scales), 1e-8, hermitian=True)
-    return scales * (inverse @ (scales * products[:-1, -1]))
+    return least_squares(products, 1e-12 * math.sqrt(products[-1, -1]))
 
 
 def controls_for(contract: Contract, model: Model) -> Controls | None:

@@ -1,5 +1,6 @@
 """Runs a plan block by block and merges the blocks in order, so that the threads cannot change a bit."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -9,13 +10,15 @@ from typing import TypeVar
 import numpy as np
 
 from gpu_pricer.arrays import DeviceArray, Floats
-from gpu_pricer.backends.base import Backend, Run, power_of_two_within
+from gpu_pricer.backends.base import Backend, Run
 from gpu_pricer.exercise.observations import GAIN, at_stops, of_kind
 from gpu_pricer.exercise.policy import Policy
 from gpu_pricer.montecarlo.draws import REPLICATES, Sampling
 from gpu_pricer.montecarlo.moments import Estimates, Moments, group_means, replicate_sums
 from gpu_pricer.montecarlo.plan import EarlyExercise, Plan, Program
 
+# Less work than this is done before a second thread would have started.
+SHARED_WORK = 5e7
 Progress = Callable[[int, int], None]
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -131,10 +134,11 @@ def over_blocks(
     """A short run is cut finer, so that the threads can share it. The cut never depends on how many there are."""
     size = backend.block_paths(program)
     if backend.splits_short_runs:
-        size = power_of_two_within(len(paths) / 4, min(size, 16 * REPLICATES), size)
+        parts = min(8, 1 + int(len(paths) * program.work / SHARED_WORK))
+        size = min(size, math.ceil(len(paths) / (parts + parts % 2 * (parts > 1)) / REPLICATES) * REPLICATES)
     firsts = range(paths.start, paths.stop, size)
     blocks = (range(first, min(first + size, paths.stop)) for first in firsts)
-    return ordered_map(function, blocks, min(backend.threads, len(firsts)))
+    return ordered_map(function, blocks, min(backend.threads, len(firsts)), len(firsts))
 
 
 def simulate_all(backend: Backend, program: Program, run: Run, paths: range) -> DeviceArray:
@@ -149,10 +153,21 @@ def simulate_all(backend: Backend, program: Program, run: Run, paths: range) -> 
     return rows
 
 
-def ordered_map(function: Callable[[Item], Outcome], items: Iterable[Item], threads: int) -> Iterator[Outcome]:
+def ordered_map(
+    function: Callable[[Item], Outcome], items: Iterable[Item], threads: int, count: int = 0
+) -> Iterator[Outcome]:
     """Like map, on threads, and with only a few items under way, so that memory is flat in their number."""
     if threads <= 1:
         yield from map(function, items)
+        return
+    if count == threads:
+        # With an item a thread, this thread takes one itself instead of waiting for another to start.
+        first, *others = items
+        helpers = ThreadPoolExecutor(threads - 1, thread_name_prefix="paths")
+        later = helpers.map(function, others)
+        helpers.shutdown(wait=False)
+        yield function(first)
+        yield from later
         return
     pool = ThreadPoolExecutor(threads, thread_name_prefix="paths")
     under_way: deque[Future[Outcome]] = deque()

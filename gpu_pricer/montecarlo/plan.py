@@ -1,6 +1,5 @@
 """Everything that a backend needs to simulate a book, worked out once before the first path."""
 
-import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -171,7 +170,7 @@ def make_plan(
 def _witnesses(claims: Claims) -> Claims:
     """The longest zero observed in each quarter of the book's life."""
     times = np.repeat(claims.times, claims.sizes)
-    edges = np.linspace(0, times.max(initial=0), WITNESSES + 1)
-    candidates = (np.flatnonzero((times > low) & (times <= high)) for low, high in itertools.pairwise(edges))
-    chosen = [terms[np.argmax(claims.maturities[terms] + times[terms])] for terms in candidates if len(terms)]
+    quarters, lengths = np.ceil(times / times.max(initial=1e-9) * WITNESSES), claims.maturities + times
+    candidates = (np.flatnonzero(quarters == quarter) for quarter in range(1, WITNESSES + 1))
+    chosen = [terms[lengths[terms].argmax()] for terms in candidates if len(terms)]
     return Claims.of(times[chosen], [(claims.maturities[chosen], np.ones(len(chosen)))])

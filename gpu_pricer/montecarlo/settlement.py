@@ -86,12 +86,14 @@ def compile_settlement(
     weights, owners = claims.weights * np.where(claims.optional, 1.0, claims.scales)[owners], merged[owners]
     known = observed.term_zeros < 0
     constant = group_sums(owners[known], weights[known] * curve.discount(claims.maturities[known]), len(keys))
-    places = owners[~known], observed.term_zeros[~known]
-    terms = sparse.csr_array((weights[~known], places), shape=(len(keys), len(observed.zeros)))
-    terms.eliminate_zeros()
+    count = max(len(observed.zeros), 1)
+    places, terms = np.unique(owners[~known] * count + observed.term_zeros[~known], return_inverse=True)
+    net = group_sums(terms, weights[~known], len(places))
+    places, net = places[net != 0], net[net != 0]
+    first_term = places.searchsorted(np.arange(len(keys) + 1) * count)
     first_claim = np.searchsorted(claim_rows[firsts], np.arange(rows + 1))
     scale = np.where(optional, claims.scales[firsts], 1.0)
-    return SettlementTables(first_claim, optional, scale, constant, terms.indptr, terms.indices, terms.data)
+    return SettlementTables(first_claim, optional, scale, constant, first_term, places % count, net)
 
 
 def unmerged_settlement(
