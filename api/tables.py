@@ -42,7 +42,11 @@ def _estimate_cells(estimate: Estimate, simulated: bool) -> list[str]:
     style = f",.{_decimals(estimate.price, estimate.standard_error)}f"
     low, high = estimate.confidence_interval
     cells = [f"{estimate.price:{style}}", f"{estimate.standard_error:{style}}", f"{low:{style}} to {high:{style}}"]
-    return cells if simulated else cells[:1] + ([] if estimate.error_estimate is None else [f"{estimate.error_estimate:.2g}"])
+    return (
+        cells
+        if simulated
+        else cells[:1] + ([] if estimate.error_estimate is None else [f"{estimate.error_estimate:.2g}"])
+    )
 
 
 def _cash_flow_table(name: str, lines: list[CashFlow]) -> Table:
@@ -76,7 +80,9 @@ def _further_rows(estimate: Estimate) -> Iterator[tuple[str, float, float | None
         yield "time-step bias", bias.value, bias.standard_error
     for name, greek in estimate.greeks or ():
         if isinstance(greek, Sensitivity):
-            yield from zip((f"{name} to {each}" for each in greek.inputs), greek.values, greek.standard_errors, strict=True)
+            yield from zip(
+                (f"{name} to {each}" for each in greek.inputs), greek.values, greek.standard_errors, strict=True
+            )
             yield f"{name}, parallel", greek.total, greek.total_standard_error
         elif greek:
             yield name, greek.value, greek.standard_error
@@ -87,7 +93,11 @@ def _further_rows(estimate: Estimate) -> Iterator[tuple[str, float, float | None
 def response_tables(response: PriceResponse) -> Iterator[RenderableType]:
     run, results = response.run, response.results
     figures = {name: shown for name, shown in _FIGURES.items() if any(getattr(r, name) is not None for r in results)}
-    headings = ["Price", "Std error", "95% interval"] if run.paths else ["Price", "Error estimate"][: 1 + (run.method != "analytic")]
+    headings = (
+        ["Price", "Std error", "95% interval"]
+        if run.paths
+        else ["Price", "Error estimate"][: 1 + (run.method != "analytic")]
+    )
     table = _table(["Trade", *headings, *(heading for heading, _ in figures.values())])
     for result in results:
         values = ((getattr(result, name), style) for name, (_, style) in figures.items())
