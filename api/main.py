@@ -16,7 +16,7 @@ import gpu_pricer
 from api.documents import TOO_LARGE, read_json
 from api.openapi import CURVES_EXAMPLES, PRICE_EXAMPLES, Refusal, describe_requests, json_route
 from gpu_pricer import CurvesRequest, CurvesResponse, InputError, PriceRequest, PriceResponse, limits
-from gpu_pricer.response import Answer, Health
+from gpu_pricer.response import Answer, Health, ModelsResponse
 
 # Requests past this many wait their turn, which bounds the memory in use.
 REQUESTS_AT_ONCE = 8
@@ -81,6 +81,12 @@ async def price(request: Request) -> Response:
 async def curves(request: Request) -> Response:
     """Read the market's curves at some times."""
     return await _answer(request, gpu_pricer.curves)
+
+
+@app.get("/v1/models", response_model=ModelsResponse)
+def models() -> Response:
+    """Each model's parameters, methods and products."""
+    return _json(gpu_pricer.list_models().to_json())
 
 
 @app.get("/health", response_model=Health)

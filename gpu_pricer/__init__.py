@@ -1,5 +1,6 @@
 """Monte Carlo prices of interest-rate derivatives. The names here are the public ones; the modules are internal."""
 
+from gpu_pricer.catalogue import list_models
 from gpu_pricer.errors import InputError
 from gpu_pricer.pricing import curves, price
 from gpu_pricer.request import CurvesRequest, PriceRequest
@@ -16,5 +17,6 @@ __all__ = [
     "__version__",
     "curves",
     "health",
+    "list_models",
     "price",
 ]

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpu_pricer.arrays import INSTANT, Floats, group_sums
+from gpu_pricer.arrays import INSTANT, Floats, group_sums, offsets
 from gpu_pricer.backends.numpy import NumpyBackend
 from gpu_pricer.book import Book
+from gpu_pricer.catalogue import closed_forms
 from gpu_pricer.claims import Claims
 from gpu_pricer.errors import InputError, trades_named
 from gpu_pricer.models.base import Model
-from gpu_pricer.products.contract import Flows
+from gpu_pricer.products.contract import Delivery, Flows
 from gpu_pricer.valuation import Valuation
 
 # Options are valued in batches of about this many terms, which bounds the memory of the root search.
@@ -33,7 +34,18 @@ def claim_values(claims: Claims, model: Model) -> Floats:
     return means * claims.scales
 
 
-def _as_european(flows: Flows) -> Flows:
+def futures_prices(model: Model, bond: Delivery) -> Floats:
+    """Of each of the bond's payments."""
+    times, discounts = np.full(len(bond.maturities), bond.time), model.curve.discount(bond.maturities)
+    with_delivery = model.log_covariance(times, times, bond.maturities)
+    return bond.scale * bond.weights * discounts / discounts[0] * np.exp(with_delivery[0] - with_delivery)
+
+
+def futures_price(model: Model, bond: Delivery) -> float:
+    return float(futures_prices(model, bond).sum()) if model.is_lognormal else np.nan
+
+
+def as_european(flows: Flows) -> Flows:
     """A single opportunity to exercise is a plain option."""
     if flows.rights is None or len(flows.rights) > 1:
         return flows
@@ -43,15 +55,20 @@ def _as_european(flows: Flows) -> Flows:
 
 
 def value_analytically(book: Book, progress: object = None) -> Valuation:
-    legs = [(trade, _as_european(flows)) for trade, contract in enumerate(book.contracts) for flows in contract.flows]
-    values = claim_values(Claims.joined([flows.claims for _, flows in legs]), book.model)
-    trades = np.repeat([trade for trade, _ in legs], [len(flows.claims) for _, flows in legs]).astype(np.int64)
-    if refused := sorted(
-        {*trades[np.isnan(values)].tolist(), *(trade for trade, flows in legs if flows.payoff or flows.rights)}
-    ):
+    legs = [(trade, as_european(flows)) for trade, contract in enumerate(book.contracts) for flows in contract.flows]
+    # A payoff or a right is one flow, whatever it observes.
+    one_flow = Claims.payments(np.zeros(1), np.zeros(1))
+    parts = [one_flow if flows.payoff or flows.rights else flows.claims for _, flows in legs]
+    values, sizes = claim_values(Claims.joined(parts), book.model), [len(part) for part in parts]
+    for (_, flows), part, first in zip(legs, parts, offsets(sizes).tolist(), strict=False):
+        if part is one_flow:
+            values[first] = futures_price(book.model, flows.delivery) if flows.delivery else np.nan
+    trades = np.repeat([trade for trade, _ in legs], sizes).astype(np.int64)
+    if refused := sorted(set(trades[np.isnan(values)].tolist())):
+        terms = book.request.model
         raise InputError(
-            f"there is no closed form for {trades_named(refused)}; use monte_carlo. Besides bonds and swaps, "
-            f"{book.request.model.type} has closed forms for {book.model.closed_forms}",
+            f"there is no closed form for {trades_named(refused)}; use {' or '.join(['monte_carlo', *terms.methods])}. "
+            f"{terms.type} has closed forms for {closed_forms(type(terms))}",
             "method",
             "type",
         )

@@ -1,5 +1,6 @@
 """Array types and the small array routines that several layers share."""
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -21,6 +22,26 @@ INSTANT = 1e-9
 def snapped(times: ArrayLike) -> Floats:
     """Times without the rounding noise that would make two events of one."""
     return np.round(np.asarray(times, dtype=float), 12)
+
+
+def distinct_times(times: ArrayLike) -> Floats:
+    """Today and these times, in order, with those of one instant as one."""
+    ordered = np.union1d(times, [0.0])
+    return ordered[np.diff(ordered, prepend=-1.0) > INSTANT]
+
+
+def subdivided(times: Floats, counts: Integers) -> Floats:
+    """Each interval cut into its count of equal steps."""
+    return np.interp(np.arange(counts.sum() + 1), offsets(counts), times)
+
+
+def lagrange_weights(places: Floats, nodes: int, points: int) -> tuple[Integers, Floats]:
+    """The nearest nodes of an even mesh and their weights, [...][point]. A place off the mesh takes its edge."""
+    places = np.clip(np.nan_to_num(places), 0, nodes - 1)
+    first = np.clip(places.astype(int) - (points // 2 - 1), 0, nodes - points)
+    gaps = [places - first - point for point in range(points)]
+    weights = [math.prod(gaps[j] / (i - j) for j in range(points) if j != i) for i in range(points)]
+    return first[..., None] + np.arange(points), np.stack(weights, axis=-1)
 
 
 @lru_cache(maxsize=4096, typed=True)

@@ -6,6 +6,8 @@ import numpy as np
 
 from gpu_pricer import limits
 from gpu_pricer.arrays import Floats, snapped
+from gpu_pricer.catalogue import require_supported
+from gpu_pricer.claims import delivery_times
 from gpu_pricer.errors import InputError, located, trades_named
 from gpu_pricer.market.market import MarketView
 from gpu_pricer.models.base import Setting
@@ -19,22 +21,25 @@ class Book:
     def __init__(self, request: PriceRequest, contracts: list[Contract] | None = None) -> None:
         """The `contracts`, if they are known already, spare resolving the trades."""
         self.request = request
+        require_supported(request)
         market_curve = request.market.discount_curve()
         curve = request.model.initial_curve(market_curve)
-        self.market = MarketView(request.market, curve, self._american_dates)
+        self.market = MarketView(request.market, curve, self._american_dates, request.model.american_dates(0.0) is None)
         self.contracts = contracts or self._resolve()
 
         legs = [flows for contract in self.contracts for flows in contract.flows if len(flows.claims.weights)]
-        horizon = max((float(flows.claims.maturities.max()) for flows in legs), default=0.0)
+        horizon = max((float(delivery_times(flows.claims.maturities).max()) for flows in legs), default=0.0)
         rate_periods = [periods for contract in self.contracts for periods in contract.rate_periods if len(periods)]
         with located("model"):
             self.model = request.model.build(Setting(self.market.clock, curve, horizon, rate_periods))
 
         self.warnings = self._trade_warnings() + self.market.warnings() + self.model.warnings()
-        if market_curve and curve is not market_curve:
+        if market_curve and not request.model.needs_curve:
             self.warnings.append(f"market.curve: {request.model.type} makes its own curve, so this one is not used.")
 
     def _american_dates(self, expiry: float) -> Floats:
+        if (dates := self.request.model.american_dates(expiry)) is not None:
+            return dates
         method = self.request.method
         per_year = getattr(method, "steps_per_year", None)
         least, most = (50, 250) if method.type == "monte_carlo" else (100, 1000)
@@ -58,6 +63,11 @@ class Book:
         warnings, trades = [], self.request.trades
         if expired := [place for place, contract in enumerate(self.contracts) if contract.is_expired]:
             warnings.append(f"{trades_named(expired)}: expired by the valuation date, and so worth zero.")
+        futures = [
+            place for place, contract in enumerate(self.contracts) if contract.flows and contract.flows[0].delivery
+        ]
+        if 0 < len(futures) < len(trades):
+            warnings.append(f"{trades_named(futures)}: a futures price is no present value, though the total adds it.")
         if self.market.clock.valuation_date is None and (
             dated := [place for place, trade in enumerate(trades) if any(vars(trade).get(name) for name in _NEED_DATES)]
         ):

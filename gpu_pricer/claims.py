@@ -3,6 +3,9 @@
 A model supplies deflated zeros, Z(t, T) = D(t) P(t, T), with D its deflator. A zero that matured before t has
 stayed in the bank account since, so P(t, T) = B(t) / B(T) for T < t; that is how a compounded rate is written.
 In every model Z(t, T) has the mean P(0, T). A product is a list of claims on such zeros.
+
+A share to be delivered at T is a zero that pays in kind, and is as much a martingale once deflated. It is written as
+the maturity SHARE + T, at which an equity model's curve gives its value today.
 """
 
 from collections.abc import Sequence
@@ -12,6 +15,16 @@ from typing import Self
 import numpy as np
 
 from gpu_pricer.arrays import Flags, Floats, Integers, changes, group_sums, repeated
+
+SHARE = 1000.0
+# VARIANCE + t is a model's hidden state at t, deflated. Only exercise policies observe it; it is no martingale.
+VARIANCE = 2 * SHARE
+
+
+def delivery_times(maturities: Floats) -> Floats:
+    if maturities.max(initial=0) < SHARE:
+        return maturities
+    return np.where(maturities < SHARE, maturities, np.round(maturities % SHARE, 12))
 
 
 @dataclass(frozen=True)
@@ -93,6 +106,11 @@ class Zeros:
     maturities: Floats
     compounds: bool
     """Whether a claim holds a zero past its maturity, and so depends on the bank account."""
+
+    @classmethod
+    def of(cls, claims: Claims) -> Self:
+        """One for each term, in the claims' order."""
+        return cls(np.repeat(claims.times, claims.sizes), claims.maturities, False)
 
     def __len__(self) -> int:
         return len(self.times)

@@ -18,11 +18,13 @@ class Input:
     is_signed: bool = True
     is_factor: bool = False
     """A discount factor moves by a ratio when rates move, and by more the later it is."""
+    scale: float = 1.0
+    """For what is no rate or volatility, such as a spot or a variance: the move that is like a move of 1 in those."""
 
     @property
     def unit(self) -> float:
         """The size of a move that is like a move of 1 in a rate."""
-        return abs(self.parallel) if self.is_factor else 1.0
+        return abs(self.parallel) if self.is_factor else self.scale
 
     def parallel_move(self, value: float, size: float) -> float:
         return value * math.expm1(min(size * self.parallel / value, 100)) if self.is_factor else size * self.parallel

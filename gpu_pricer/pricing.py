@@ -22,6 +22,7 @@ from gpu_pricer.response import CurvePoints, CurvesResponse, PriceResponse, Run
 from gpu_pricer.risk.greeks import Risk
 from gpu_pricer.risk.repricers import ExactRepricer, SimulatedRepricer
 from gpu_pricer.simulated import SimulatedBook
+from gpu_pricer.variances import add_variances
 from gpu_pricer.version import VERSION
 
 
@@ -39,10 +40,16 @@ def price(request: PriceRequest | Mapping[str, Any], *, progress: Progress | Non
         if isinstance(method, MonteCarlo):
             simulated = SimulatedBook(book, method, risk.runs)
             valuation = simulated.value(progress)
+            simulated.add_plain_prices(valuation, progress)
             risk.add_to(valuation, SimulatedRepricer(simulated), progress)
         else:
+            if request.distribution or book.model.without_overlay():
+                field = ("distribution",) if request.distribution else ("model", "bollinger")
+                raise InputError("this needs paths; leave it out, or use monte_carlo", *field)
             value = value_analytically if isinstance(method, Analytic) else partial(value_on_grids, method=method)
             valuation = value(book, progress=progress)
+            if isinstance(method, Analytic):
+                add_variances(book, valuation)
             risk.add_to(valuation, ExactRepricer(value), progress)
         results, total = results_and_total(book, valuation)
     seconds = time.perf_counter() - started

@@ -10,7 +10,7 @@ from gpu_pricer.market.market import Market
 from gpu_pricer.market.steps import BY_FORM, LIST, ONE
 from gpu_pricer.models import AnyModel
 from gpu_pricer.products import AnyTrade
-from gpu_pricer.terms import AnyCase, Numeric, Rate, Terms, Whole, by_type
+from gpu_pricer.terms import AnyCase, Numeric, Percentage, Rate, Switch, Terms, Whole, by_type
 
 
 class MonteCarlo(Terms):
@@ -34,7 +34,7 @@ class MonteCarlo(Terms):
     estimate_bias: bool = False
     """Prices again with half the time step on the same draws, to estimate the bias of the step."""
     steps_per_year: Annotated[int, Field(ge=1, le=limits.STEPS_PER_YEAR), Whole] | None = None
-    """For the LMM and CIR, which choose their own if it is left out. The Gaussian models step exactly."""
+    """A model chooses its own if it is left out. The Gaussian and equity models step exactly."""
     training_paths: Annotated[int, Field(ge=1024, le=2**22), Whole] | None = None
     """For each exercise policy: a quarter of `paths` or so, from 16,384 to 131,072, and as many as fit in 128 MB."""
     upper_bound: bool = False
@@ -60,7 +60,7 @@ class Tree(GridMethod):
 class MeshMethod(GridMethod):
     type: Literal["pde", "dynamic_programming"]
     nodes: Annotated[int, Field(ge=21, le=limits.GRID_NODES), Whole] = 201
-    """Points of the short rate."""
+    """Points of the short rate or the spot."""
 
 
 class Analytic(Terms):
@@ -83,6 +83,13 @@ class Shock(Terms):
     volatility: Moves = 0.0
 
 
+class DistributionRequest(Terms):
+    quantiles: list[Annotated[float, Field(ge=0, le=1), Percentage]] = Field(
+        default=[0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99], min_length=1, max_length=101
+    )
+    bins: Annotated[int, Field(ge=1, le=1000), Whole] = 50
+
+
 class PriceRequest(Terms):
     market: Market = Market()
     model: AnyModel
@@ -94,6 +101,8 @@ class PriceRequest(Terms):
     greeks_by_trade: bool = True
     """If false, only the total has Greeks, which one adjoint pass then gives for the whole book."""
     shocks: list[Shock] = Field(default=[], max_length=limits.SHOCKS)
+    distribution: Annotated[DistributionRequest | None, Switch] = None
+    """true, or its settings, adds quantiles and a histogram of each discounted payoff."""
 
 
 class CurvesRequest(Terms):

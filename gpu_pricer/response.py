@@ -44,6 +44,28 @@ class ShockResult(Answer):
     """Of the change."""
 
 
+class Quantile(Figure):
+    level: float
+
+
+class Histogram(Answer):
+    edges: list[float]
+    counts: list[int]
+
+
+class Distribution(Answer):
+    paths: int
+    """The run's first paths, as many as fit in 128 MB."""
+    quantiles: list[Quantile]
+    histogram: Histogram
+
+
+class PlainEstimate(Answer):
+    price: float
+    standard_error: float
+    variance: float
+
+
 class Estimate(Answer):
     price: float
     """The present value."""
@@ -51,7 +73,11 @@ class Estimate(Answer):
     confidence_interval: tuple[float, float]
     """At 95%."""
     variance: float | None
-    """Of one path's discounted payoff; null unless paths were simulated."""
+    """Of one path's discounted payoff; null where it is neither simulated nor known in closed form."""
+    variance_standard_error: float | None = None
+    distribution: Distribution | None = None
+    without_overlay: PlainEstimate | None = None
+    """Under Bollinger bands: what the same draws give without them."""
     variance_reduction: float | None = None
     """How many times as many plain paths this standard error would take."""
     time_step_bias: Figure | None = None
@@ -97,6 +123,18 @@ class Foresight(Answer):
     meaning: str
 
 
+Ranges = list[tuple[float | None, float | None]]
+
+
+class FrontierPoint(Answer):
+    """Where to exercise at one value of the second state."""
+
+    average: float | None = None
+    """Of the observations before this one."""
+    variance: float | None = None
+    spots: Ranges
+
+
 class Opportunity(Answer):
     time: float
     """Of the decision."""
@@ -104,8 +142,10 @@ class Opportunity(Answer):
     party: Literal["holder", "issuer"]
     probability: float | None = None
     """By simulation: that the trade is exercised here, under the pricing measure."""
-    short_rates: list[tuple[float | None, float | None]] | None = None
+    short_rates: Ranges | None = None
     """On a grid: the ranges of the short rate in which the party exercises. Null is no limit."""
+    spots: Ranges | None = None
+    frontier: list[FrontierPoint] | None = None
 
 
 class Exercise(Answer):
@@ -137,6 +177,16 @@ class TradeResult(Estimate, Named):
     """The spread on a basis swap's receive leg that makes it worth nothing."""
     annuity: float | None = None
     """The present value of a rate of 1 on the fixed leg."""
+    forward_price: float | None = None
+    """The strike at which a bond forward is worth nothing."""
+    gain_variance: float | None = None
+    """Of a future's discounted margin flows."""
+    gain_variance_standard_error: float | None = None
+    discounted_variance: float | None = None
+    """Of the price at which a future settles, discounted."""
+    discounted_variance_standard_error: float | None = None
+    edge_probability: float | None = None
+    """That a path touches the edge of a two-dimensional PDE's grid."""
     normal_vol: float | None = None
     black_vol: float | None = None
     exercise: Exercise | None = None
@@ -190,6 +240,22 @@ class CurvePoints(Answer):
 class CurvesResponse(CurvePoints):
     times: list[float]
     forward_curves: dict[str, CurvePoints]
+
+
+class ModelEntry(Answer):
+    type: str
+    description: str
+    needs_curve: bool
+    methods: list[str]
+    products: list[str]
+    closed_forms: str
+    """What the analytic method prices."""
+    parameters: dict[str, Any]
+    """A JSON schema."""
+
+
+class ModelsResponse(Answer):
+    models: list[ModelEntry]
 
 
 class BackendStatus(Answer):

@@ -1,5 +1,6 @@
 """The monte_carlo method: from a book to its valuation."""
 
+import copy
 import math
 import secrets
 import time
@@ -16,10 +17,13 @@ from gpu_pricer.exercise.policies import Policies
 from gpu_pricer.models.base import Stepping
 from gpu_pricer.montecarlo.controls import Controls, controls_for
 from gpu_pricer.montecarlo.diagnostics import path_warnings, require_finite
+from gpu_pricer.montecarlo.distribution import MOST_TRADES, distributions
 from gpu_pricer.montecarlo.draws import PILOT, REPLICATES, Sampling
 from gpu_pricer.montecarlo.engine import Engine, Progress, Tally, simulate_all
 from gpu_pricer.montecarlo.plan import make_plan
+from gpu_pricer.products.contract import Measure
 from gpu_pricer.request import MonteCarlo
+from gpu_pricer.response import PlainEstimate
 from gpu_pricer.selection import backend_warnings, choose_backend
 from gpu_pricer.valuation import Valuation
 
@@ -38,6 +42,13 @@ class SimulatedBook:
         if method.sampler == "auto" and method.antithetic is None:
             sobol = book.model.suits_sobol and (method.paths or USUAL_PATHS) >= FEWEST_AUTOMATIC_SOBOL_PATHS
         self.stepping = Stepping(method.steps_per_year, is_fine=sobol)
+        self.has_overlay = book.model.without_overlay() is not None
+        for field in ("control_variates", "upper_bound"):
+            if self.has_overlay and getattr(method, field):
+                message = (
+                    "this needs paths that reprice the bonds, which Bollinger bands do not; leave out one of the two"
+                )
+                raise InputError(message, "method", field)
         self.controls = self._controls()
         inputs = {trade: controls.inputs for trade, controls in self.controls.items()}
         self.plan = make_plan(book.contracts, book.model, self.stepping, book.request.cash_flows, inputs)
@@ -48,10 +59,18 @@ class SimulatedBook:
         self.seed = secrets.randbits(48) if method.seed is None else method.seed
         antithetic = not sobol if method.antithetic is None else method.antithetic
         self.sampling = Sampling.of(self.plan.program.simulation.noise, self.seed, antithetic, sobol=sobol)
+        if (distribution := book.request.distribution) and len(book.contracts) > MOST_TRADES:
+            raise InputError(f"{MOST_TRADES:,} trades at most may have one; split the book", "distribution")
         self.policies = Policies(book, method, self.backend, self.seed)
-        self.paths = self._affordable_paths(1 + risk_runs + 3 * method.estimate_bias)
-        if self.paths < 2 * REPLICATES and (self.sampling.is_sobol or risk_runs or method.estimate_bias):
-            message = f"Sobol points, Greeks, shocks and bias estimates need {2 * REPLICATES} paths at least; use more"
+        self.paths = self._affordable_paths(
+            1 + risk_runs + 3 * method.estimate_bias + self.has_overlay + bool(distribution)
+        )
+        if self.paths < 2 * REPLICATES and (
+            self.sampling.is_sobol or risk_runs or method.estimate_bias or distribution
+        ):
+            message = (
+                f"Sobol points, Greeks, shocks, biases and distributions need {2 * REPLICATES} paths at least; use more"
+            )
             raise InputError(message, "method", "paths")
 
     def _controls(self) -> dict[int, Controls]:
@@ -74,15 +93,28 @@ class SimulatedBook:
             raise InputError(message, "method", "paths")
         return paths + paths % 2 * self.sampling.pairs_neighbours
 
-    def _fitted(self, trade: int, controls: Controls) -> Callable[..., DeviceArray]:
+    def _pilot(self, trade: int, controls: Controls | None = None) -> tuple[Engine, DeviceArray]:
+        """The rows of one trade, on paths of their own."""
         contract, backend = self.book.contracts[trade], self.backend
-        plan = make_plan([contract], self.book.model, self.stepping, controls={0: controls.inputs})
+        plan = make_plan([contract], self.book.model, self.stepping, controls={0: controls.inputs} if controls else {})
         sampling = Sampling.of(plan.program.simulation.noise, self.seed, stream=PILOT, sobol=True)
         pilot = Engine(plan, backend, sampling, self.policies.of([trade]))
         paths = range(max(512, min(PILOT_PATHS, PILOT_VALUES // plan.program.settlement.rows // 512 * 512)))
-        rows = simulate_all(backend, plan.program, lambda block: pilot.values(block)[0], paths)
+        return pilot, simulate_all(backend, plan.program, lambda block: pilot.values(block)[0], paths)
+
+    def _measures(self) -> dict[int, Measure]:
+        measures = {}
+        for trade, contract in enumerate(self.book.contracts):
+            if contract.flows and (statistics := contract.flows[0].statistics):
+                pilot, rows = self._pilot(trade)
+                measures[trade] = statistics.fitted(self.backend.xp, rows[pilot.plan.payoffs[0].inputs, :])
+        return measures
+
+    def _fitted(self, trade: int, controls: Controls) -> Callable[..., DeviceArray]:
+        pilot, rows = self._pilot(trade, controls)
+        plan = pilot.plan
         return controls.fit(
-            backend,
+            self.backend,
             self.sampling.is_sobol,
             rows[0, :],
             rows[plan.control_inputs[0], :],
@@ -108,7 +140,7 @@ class SimulatedBook:
         self.policies.train(progress)
         with np.errstate(all="ignore"):
             controls = [self._fitted(*pair) for pair in self.controls.items()]
-            options = {"single": self.single, "foresees": method.perfect_foresight}
+            options = {"single": self.single, "foresees": method.perfect_foresight, "measures": self._measures()}
             engine = Engine(plan, backend, sampling, self.policies.of(), controls=controls, **options)  # type: ignore[arg-type]
             target = method.target_error
             tally = (
@@ -119,7 +151,8 @@ class SimulatedBook:
 
         priced, errors = slice(plan.trades + 1), found.standard_error
         variances = moments.path_variance[[plan.plain_rows.get(row, row) for row in range(plan.trades + 1)]]
-        warnings = path_warnings(plan, moments, found, self.book.model.curve, self.book.contracts, self.single)
+        curve = None if self.has_overlay else self.book.model.curve
+        warnings = path_warnings(plan, moments, found, curve, self.book.contracts, self.single)
         valuation = Valuation(
             found.mean[priced],
             errors[priced],
@@ -134,6 +167,7 @@ class SimulatedBook:
             valuation.add_details(
                 place, variance_reduction=variance / self.paths / error**2 if error > 1e-150 else None
             )
+        self._describe_spread(valuation, engine, tally)
         self.policies.describe(valuation, plan, tally, found, progress)
         if method.precision == "float32" and not self.single:
             valuation.warnings.append("method.precision: numpy has only float64, which was used.")
@@ -143,6 +177,41 @@ class SimulatedBook:
                 message = f"not met within the cap on paths or max_seconds; the error is {errors[plan.trades]:.3g}."
                 valuation.warnings.append(f"method.target_error: {message}")
         return valuation
+
+    def _describe_spread(self, valuation: Valuation, engine: Engine, tally: Tally) -> None:
+        plan, variances = self.plan, tally.moments.path_variance
+        with np.errstate(all="ignore"):
+            has_groups = self.paths >= 2 * REPLICATES
+            errors = tally.variance_errors(self.sampling).tolist() if has_groups else [math.nan] * len(variances)
+        errors = [error if math.isfinite(error) else None for error in errors]
+        for place in range(plan.trades + 1):
+            valuation.add_details(place, variance_standard_error=errors[plan.plain_rows.get(place, place)])
+        for payoff in plan.payoffs:
+            for name, row in payoff.statistic_rows.items():
+                valuation.add_details(
+                    payoff.outputs[0], **{name: variances[row], f"{name}_standard_error": errors[row]}
+                )
+        if wanted := self.book.request.distribution:
+            for place, found in enumerate(distributions(engine, self.paths, wanted)):
+                valuation.add_details(place, distribution=found)
+
+    def add_plain_prices(self, valuation: Valuation, progress: Progress | None) -> None:
+        """Beside those under an overlay, from the same draws."""
+        if (model := self.book.model.without_overlay()) is None:
+            return
+        book = copy.copy(self.book)
+        book.model, book.request = model, book.request.model_copy(update={"distribution": None})
+        same_draws = {"seed": self.seed, "paths": self.paths, "target_error": None, "estimate_bias": False}
+        plain = SimulatedBook(book, self.method.model_copy(update=same_draws), 0).value(progress)
+        assert plain.variances is not None
+        for place, (price, error, variance) in enumerate(zip(plain.prices, plain.errors, plain.variances, strict=True)):
+            valuation.add_details(
+                place, without_overlay=PlainEstimate(price=price, standard_error=error, variance=variance)
+            )
+        valuation.warnings.append(
+            "model.bollinger: the bands change the law of the paths, so these prices are not free of arbitrage; "
+            "without_overlay has the model's own."
+        )
 
     def _run(self) -> dict[str, Any]:
         return {

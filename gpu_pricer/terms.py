@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Mapping
 from functools import cache
 from numbers import Real
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
@@ -60,6 +60,10 @@ def by_type(default: str | None = None) -> BeforeValidator:
         return fields if name is None else {"type": plain_name(name), **fields}
 
     return BeforeValidator(spell_type)
+
+
+def type_names(terms: type[Terms]) -> tuple[str, ...]:
+    return get_args(terms.model_fields["type"].annotation)
 
 
 def require_same_length(terms: Terms, field: str, other: str) -> None:
@@ -116,6 +120,10 @@ def _decimal(bare_limit: float) -> BeforeValidator:
 AnyCase = BeforeValidator(plain_name)
 Numeric = BeforeValidator(finite_number)
 Whole = BeforeValidator(_whole_number)
+
+Percentage = _decimal(1)
+# Optional settings that true turns on as they stand, and false leaves out.
+Switch = BeforeValidator(lambda given: ({} if given else None) if isinstance(given, bool) else given)
 
 Rate = Annotated[float, _decimal(1)]
 NonNegativeRate = Annotated[float, Field(ge=0), _decimal(1)]

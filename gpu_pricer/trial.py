@@ -21,6 +21,7 @@ _TRADES = [
     {"type": "cap", "strike": 0.03, "start": 0.3, "end": 1.3, "frequency": "6M", "reset": "compounded"},
     {"type": "swaption", "side": "payer", "strike": 0.03, "start": 1, "end": 3, "settlement": "cash_par_yield"},
 ]
+_ASIAN = {"type": "asian_option", "right": "put", "strike": 1, "expiry": 0.7, "observations": 3}
 _PATHS, _STEPPING, _BUMP = range(200), Stepping(4), 1e-8
 
 
@@ -28,6 +29,23 @@ def _models() -> Iterator[dict[str, Any]]:
     """One for each kernel."""
     yield {"type": "hull_white", "mean_reversion": 0.05, "volatility": 0.01}
     yield {"type": "cir", "r0": 0.03, "mean_reversion": 0.2, "long_term_mean": 0.04, "volatility": 0.3}
+    yield {"type": "g2", "mean_reversions": [0.5, 0.05], "volatilities": [0.01, 0.008], "correlation": -0.6}
+    yield {"type": "black_karasinski", "mean_reversion": 0.1, "volatility": 0.3}
+    yield {"type": "bdt", "times": [1], "short_rate_volatilities": [0.2]}
+    yield {"type": "cheyette", "mean_reversion": 0.05, "volatility": 0.1, "elasticity": 0.7}
+    rate = {"r0": 0.03, "mean_reversion": 0.2, "long_term_mean": 0.04}
+    yield {"type": "ckls", **rate, "volatility": 0.3, "elasticity": 0.8}
+    variance = {"v0": 2e-4, "variance_mean_reversion": 1, "long_term_variance": 2e-4, "variance_volatility": 0.03}
+    yield {"type": "fong_vasicek", **rate, **variance, "correlation": -0.5}
+    yield {
+        "type": "ngarch",
+        "spot": 1,
+        "variance": 0.003,
+        "omega": 4e-4,
+        "beta": 0.8,
+        "alpha": 0.1,
+        "periods_per_year": 12,
+    }
     lmm = {"type": "lmm", "tenor": "6M", "volatility": {"type": "flat", "value": 0.25}}
     correlation = {"type": "rebonato", "long_term": 0.3, "decay": 0.2}
     for factors in range(1, 5):
@@ -35,9 +53,8 @@ def _models() -> Iterator[dict[str, Any]]:
 
 
 def _book(model: dict[str, Any], rate: float) -> Book:
-    return Book(
-        PriceRequest.read({"market": {"curve": {"type": "flat", "rate": rate}}, "model": model, "trades": _TRADES})
-    )
+    market, trades = {"curve": {"type": "flat", "rate": rate}}, [_ASIAN] if "spot" in model else _TRADES
+    return Book(PriceRequest.read({"market": market, "model": model, "trades": trades}))
 
 
 def _comparisons(backend: Backend, model: dict[str, Any]) -> Iterator[tuple[Floats, Floats, float]]:
@@ -54,7 +71,7 @@ def _comparisons(backend: Backend, model: dict[str, Any]) -> Iterator[tuple[Floa
 
     wanted = estimates(reference)
     yield estimates(backend), wanted, 1e-11
-    yield estimates(backend, single=True), wanted, 1e-5
+    yield estimates(backend, single=True), wanted, 1e-3 if plan.program.simulation.has_jumps else 1e-5
 
     if book.model.for_adjoints():
         piece = Piece(book, [0], None, _STEPPING)

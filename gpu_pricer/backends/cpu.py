@@ -76,7 +76,7 @@ class CpuBackend(Backend):
         return power_of_two_within(wanted, REPLICATES, 2**15)
 
     def moments(self, values: Floats, antithetic: bool) -> Floats:
-        found = np.empty((len(values), 5))
+        found = np.empty((len(values), 5 + 2 * REPLICATES))
         self.kernels.moments(values, antithetic, found)
         return found.T
 

@@ -6,25 +6,25 @@ import numpy as np
 
 from gpu_pricer.arrays import DeviceArray, Integers, Namespace
 from gpu_pricer.claims import Claims
+from gpu_pricer.models.base import Model
 from gpu_pricer.products.contract import Rights
 
 # The kinds of observation; kind k of opportunity i is row k * len(rights) + i. Those after the deflator are features.
 DEFLATOR, GAIN, CARRY, LONG_ZERO, MIDDLE_ZERO = range(5)
 
 
-def feature_count(has_one_state: bool) -> int:
-    return LONG_ZERO if has_one_state else MIDDLE_ZERO
-
-
-def observations(rights: Rights, features: int) -> Claims:
+def observations(rights: Rights, model: Model) -> Claims:
     """A claim a row. The carry is the gain less today's value of exercising at the party's next opportunity instead."""
     gains, times, ones = rights.gains, rights.gains.times, np.ones(len(rights))
     last = np.full(len(rights), max(gains.maturities.max(), times[-1]))
     # Halfway by the gains' own dates, which the book observes anyway.
     dates = np.union1d(gains.maturities, last)
     middle = dates[np.minimum((np.searchsorted(dates, times) + len(dates)) // 2, len(dates) - 1)]
+    middle = middle if model.hidden_state is None else model.hidden_state + times
     zeros = [Claims.of(times, [(maturities, ones)]) for maturities in (times, last, middle)]
-    return Claims.joined([zeros[0], gains, _carries(rights), *zeros[1:]][: features + 1])
+    return Claims.joined(
+        [zeros[0], gains, _carries(rights), *zeros[1:]][: (LONG_ZERO if model.has_one_state else MIDDLE_ZERO) + 1]
+    )
 
 
 def _carries(rights: Rights) -> Claims:

@@ -13,13 +13,11 @@ from gpu_pricer.response import Bound, Exercise, Foresight, Opportunity
 NORMAL_95 = 1.959963984540054
 
 
-def opportunities(rights: Rights, clock: Clock, field: str, values: list[Any]) -> list[Opportunity]:
+def opportunities(rights: Rights, clock: Clock, fields: list[dict[str, Any]]) -> list[Opportunity]:
     listed = []
-    for time, party, value in zip(rights.gains.times.tolist(), rights.parties.tolist(), values, strict=True):
+    for time, party, own in zip(rights.gains.times.tolist(), rights.parties.tolist(), fields, strict=True):
         dated = {"date": clock.date(time)} if clock.valuation_date else {}
-        listed.append(
-            Opportunity(time=time, party="holder" if party == HOLDER else "issuer", **dated, **{field: value})
-        )
+        listed.append(Opportunity(time=time, party="holder" if party == HOLDER else "issuer", **dated, **own))
     return listed
 
 
@@ -35,7 +33,7 @@ def exercise_result(
         )
         extra["perfect_foresight"] = Foresight(price=foresight[0], standard_error=foresight[1], meaning=meaning)
     return Exercise(
-        opportunities=opportunities(rights, clock, "probability", probabilities[:-1].tolist()),
+        opportunities=opportunities(rights, clock, [{"probability": chance} for chance in probabilities[:-1].tolist()]),
         expected_life=float(probabilities @ rights.lives),
         bias=bias,
         training_paths=training_paths,

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpu_pricer.arrays import DeviceArray, Floats, least_squares
 from gpu_pricer.backends.base import Backend, power_of_two_within
-from gpu_pricer.exercise.observations import CARRY, DEFLATOR, GAIN, LONG_ZERO, feature_count, observations
+from gpu_pricer.exercise.observations import CARRY, DEFLATOR, GAIN, LONG_ZERO, observations
 from gpu_pricer.exercise.policy import Policy, basis, basis_size, is_open
 from gpu_pricer.models.base import Model, Stepping
 from gpu_pricer.montecarlo.diagnostics import require_finite
@@ -32,8 +32,8 @@ class Exerciser:
 
     @classmethod
     def of(cls, rights: Rights, model: Model, stepping: Stepping) -> "Exerciser":
-        features = feature_count(model.has_one_state)
-        claims = observations(rights, features)
+        claims = observations(rights, model)
+        features = len(claims) // len(rights) - 1
         return cls(rights, features, compile_program(model, claims, np.arange(len(claims)), len(claims), stepping))
 
     def training_paths(self, pricing_paths: int, wanted: int | None) -> int:

@@ -10,7 +10,8 @@ from collections.abc import Hashable
 import numpy as np
 
 from gpu_pricer.arrays import Floats
-from gpu_pricer.grids.lattice import MeshLattice, second_differences
+from gpu_pricer.finite_differences import second_differences
+from gpu_pricer.grids.lattice import MeshLattice
 from gpu_pricer.models.diffusion import Diffusion
 
 KEPT_VALUES = 2**23
@@ -45,4 +46,4 @@ class DynamicProgramme(MeshLattice):
             if len(self._matrices) * len(self.mesh) ** 2 > KEPT_VALUES:
                 self._matrices.clear()
             self._matrices[key] = self._matrix(start, end, self.states(event - 1))
-        return self.zeros(event - 1, np.array([end]))[:, 0] * (self._matrices[key] @ values)
+        return (self.zeros(event - 1, np.array([end]))[:, 0] * (self._matrices[key] @ values).T).T

@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from gpu_pricer.arrays import Floats, Integers, offsets
-from gpu_pricer.grids.lattice import Lattice, subdivided
+from gpu_pricer.arrays import Floats, Integers, offsets, subdivided
+from gpu_pricer.grids.lattice import DiffusionLattice, exercise_ranges
 from gpu_pricer.market.interpolation import Curve
 from gpu_pricer.models.diffusion import Diffusion
+from gpu_pricer.response import TreeLevel
 
 # The tree is cut off this many deviations from its centre, and has no more nodes than this to a deviation.
 REACH = 8
@@ -30,13 +32,13 @@ class Level:
         return np.arange(-self.half_width, self.half_width + 1)
 
 
-class TrinomialTree(Lattice):
+class TrinomialTree(DiffusionLattice):
     def __init__(self, diffusion: Diffusion, curve: Curve, times: Floats, counts: Integers, first_order: bool) -> None:
         self.diffusion, self.curve, self.times, self.smooths = diffusion, curve, times, not first_order
         self.level_times, self._event_levels = subdivided(times, counts), offsets(counts).tolist()
         diffusion.prepare(self.level_times)
         self.levels = self._first_stage(first_order)
-        self.state_prices, self.shifts = self._second_stage()
+        self.state_prices, self.discounts = self._second_stage()
 
     def _first_stage(self, first_order: bool) -> list[Level]:
         levels, spacing, half_width, gathered, unit = [], 0.0, 0, 0.0, np.ones(1)
@@ -65,23 +67,34 @@ class TrinomialTree(Lattice):
         places = middles.astype(int) + edge + np.array([[-1], [0], [1]])
         return places, np.array([(second - offset) / 2, 1 - second, (second + offset) / 2])
 
-    def _unshifted_discounts(self, number: int) -> Floats:
-        level = self.levels[number]
-        return np.exp(level.nodes * (-level.spacing * level.rate_slope * level.length))
+    def _fitted_discounts(self, level: Level, prices: Floats, wanted: float) -> Floats:
+        """Each node's discount factor over the step, such that the state prices give the wanted one."""
+        states, shift = level.nodes * (level.spacing * level.rate_slope), self.diffusion.lognormal_shift
+        if shift is None:
+            discounts = np.exp(-level.length * states)
+            return discounts * (wanted / float(prices @ discounts))
+        growths, prices, scale = np.exp(states), prices * math.exp(shift * level.length), 0.0
+        # The price is convex in the scale, so Newton steps from zero never overshoot.
+        for _ in range(200):
+            discounted = prices * np.exp(-scale * growths)
+            step = (float(discounted.sum()) - wanted) / float(discounted @ growths)
+            scale += step
+            if abs(step) <= 1e-7 * abs(scale):
+                break
+        return np.exp(np.maximum(shift * level.length - scale * growths, -700))
 
-    def _second_stage(self) -> tuple[list[Floats], list[float]]:
+    def _second_stage(self) -> tuple[list[Floats], list[Floats]]:
         prices: list[Floats] = [np.ones(1)]
-        shifts = []
+        discounts = []
         for number, wanted in enumerate(self.curve.discount(self.level_times[1:]).tolist()):
-            discounted = prices[-1] * self._unshifted_discounts(number)
-            shifts.append(wanted / float(discounted.sum()))
+            discounts.append(self._fitted_discounts(self.levels[number], prices[-1], wanted))
             places, probabilities = self._branches(number)
-            flows = (probabilities * (shifts[-1] * discounted)).ravel()
+            flows = (probabilities * (prices[-1] * discounts[-1])).ravel()
             prices.append(np.bincount(places.ravel(), flows, 2 * self.levels[number + 1].half_width + 1).astype(float))
-        return prices, shifts
+        return prices, discounts
 
     def rates(self, number: int) -> Floats:
-        return -np.log(self.shifts[number] * self._unshifted_discounts(number)) / self.levels[number].length
+        return -np.log(self.discounts[number]) / self.levels[number].length
 
     def states(self, event: int) -> Floats:
         level = self.levels[self._event_levels[event]]
@@ -93,9 +106,19 @@ class TrinomialTree(Lattice):
         return zeros * self.curve.discount(maturities) / (self.state_prices[self._event_levels[event]] @ zeros)
 
     def roll_back(self, values: Floats, event: int) -> Floats:
+        values = values.T
         for number in reversed(range(self._event_levels[event - 1], self._event_levels[event])):
             places, probabilities = self._branches(number)
-            values = (
-                (probabilities * values[places]).sum(axis=0) * self._unshifted_discounts(number) * self.shifts[number]
-            )
-        return values
+            values = (probabilities * values[..., places]).sum(axis=-2) * self.discounts[number]
+        return values.T
+
+    def boundary(self, event: int, advantage: Floats) -> dict[str, Any]:
+        if self.diffusion.is_affine:
+            return super().boundary(event, advantage)
+        return {"short_rates": exercise_ranges(self.rates(self._event_levels[event]), advantage)}
+
+    def exported(self) -> list[TreeLevel]:
+        return [
+            TreeLevel(time=time, rates=self.rates(number).tolist(), state_prices=self.state_prices[number].tolist())
+            for number, time in enumerate(self.level_times[:-1].tolist())
+        ]

@@ -1,26 +1,12 @@
 // Cox-Ingersoll-Ross, dr = a(b - r)dt + s sqrt(r) dW, by Andersen's quadratic-exponential step.
 // The tables are CirTables in models/cir.py, which explains the deflator.
 #pragma once
-#include "functions.h"
+#include "elastic.h"
 #include "tables.h"
 
 struct Cir {
   TableReader tables;
   LANE_FUNCTION explicit Cir(TableReader in) : tables(in) {}
-
-  static LANE_FUNCTION Reals next_rate(const Reals& mean, const Reals& variance, const Reals& z) {
-    // TINY keeps 0 / 0 away from a rate that rests at zero.
-    const Reals mean_squared = mean * mean;
-    const Reals centre = square_root(larger(0.0, mean_squared - 0.5 * variance));
-    const Reals spread = 0.5 * variance / (mean + centre + TINY);
-    const Reals quadratic = larger(0.0, centre + z * (spread * z + 2.0 * square_root(centre * spread)));
-
-    const auto near_zero = variance > 1.5 * mean_squared;
-    if (!any_lane(near_zero)) return quadratic;
-    const Reals scale = (variance + mean_squared) / (2.0 * mean + TINY);
-    const Reals exponential = scale * lane_log(larger(1.0, mean / (scale * lane_normal_above(z) + TINY)));
-    return choose(near_zero, exponential, quadratic);
-  }
 
   LANE_FUNCTION void simulate(Rows draws, Rows, Rows zeros) const {
     TableReader in = tables;
@@ -42,9 +28,10 @@ struct Cir {
       for (int step = 0; step < steps[event]; ++step) {
         const Reals mean = rate * decay[event] + mean_base[event];
         const Reals variance = rate * variance_slope[event] + variance_base[event];
-        const Reals next = next_rate(mean, variance, draws[drawn++]);
+        const Reals surprise = quadratic_exponential(mean, variance, draws[drawn++]);
+        const Reals next = larger(0.0, mean + surprise);
         log_deflator = log_deflator + (bond_intercept[event] - rate * bond_slope[event]) -
-                       weight * (next - mean + variance * (weight / 2));
+                       weight * (surprise + variance * (weight / 2));
         rate_sum = rate_sum + rate + next;
         rate = next;
       }

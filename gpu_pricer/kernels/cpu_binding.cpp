@@ -73,11 +73,11 @@ void stop(const InstructionSet& kernels, Tables policy, Array<const double, 2> s
 
 void moments(const InstructionSet& kernels, Array<const double, 2> values, bool antithetic, Array<double, 2> output) {
   const std::size_t rows = values.shape(0), paths = values.shape(1);
-  require(output.shape(0) == rows && output.shape(1) == MOMENT_COUNT, "the output has the wrong shape");
+  require(output.shape(0) == rows && output.shape(1) == STATISTIC_COUNT, "the output has the wrong shape");
   require(paths > 0 && !(antithetic && paths % 2), "the paths must make whole units");
   nb::gil_scoped_release release;
   for (std::size_t row = 0; row < rows; ++row)
-    kernels.moments(values.data() + row * paths, int(paths), antithetic, output.data() + row * MOMENT_COUNT);
+    kernels.moments(values.data() + row * paths, int(paths), antithetic, output.data() + row * STATISTIC_COUNT);
 }
 
 void evaluate(const InstructionSet& kernels, const char* function, bool single, RealTable input,

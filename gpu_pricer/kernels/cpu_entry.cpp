@@ -15,7 +15,7 @@ namespace {
 
 LANE_FUNCTION void store(const Reals& value, double* to, int count) {
   Scalar lanes[LANES];
-  EACH_VECTOR memcpy(lanes + v * VECTOR_WIDTH, &value.part[v], VECTOR_BYTES);
+  store_lanes(value, lanes);
   if (count >= LANES) {
     EACH_LANE to[lane] = lanes[lane];
   } else {

@@ -18,7 +18,8 @@ struct Block {
   int derivatives;
 };
 
-constexpr int MOMENT_COUNT = 5;
+// A row's moments, then the sums of its values and of their squares for each of 64 replicates.
+constexpr int MOMENT_COUNT = 5, STATISTIC_COUNT = MOMENT_COUNT + 2 * 64;
 
 struct PathKernels {
   bool (*simulate)(const Block&);

@@ -37,6 +37,23 @@ void unit_moments(const double* values, int units, double* moments) {
   memcpy(moments, found, sizeof found);
 }
 
+void replicate_sums(const double* values, int paths, double* __restrict__ sums) {
+  constexpr int BATCH = 4 * VECTOR_WIDTH;
+  const int whole = paths - paths % REPLICATES;
+  for (int first = 0; first < REPLICATES; first += BATCH) {
+    double sum[BATCH] = {}, squares[BATCH] = {};
+    for (int i = first; i < whole; i += REPLICATES) {
+#pragma omp simd
+      for (int slot = 0; slot < BATCH; ++slot)
+        sum[slot] += values[i + slot], squares[slot] += values[i + slot] * values[i + slot];
+    }
+    memcpy(sums + first, sum, sizeof sum), memcpy(sums + REPLICATES + first, squares, sizeof squares);
+  }
+  for (int i = whole; i < paths; ++i) sums[i - whole] += values[i], sums[REPLICATES + i - whole] += values[i] * values[i];
+}
+
 void moments(const double* values, int paths, bool antithetic, double* result) {
+  static_assert(STATISTIC_COUNT == MOMENT_COUNT + 2 * REPLICATES);
+  replicate_sums(values, paths, result + MOMENT_COUNT);
   antithetic ? unit_moments<2>(values, paths / 2, result) : unit_moments<1>(values, paths, result);
 }

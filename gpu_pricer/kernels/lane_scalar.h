@@ -40,6 +40,7 @@ LANE_FUNCTION Reals smaller(Reals a, Reals b) { return b > a ? a : b; }
 LANE_FUNCTION bool any_lane(bool mask) { return mask; }
 LANE_FUNCTION Reals choose(bool mask, Reals a, Reals b) { return mask ? a : b; }
 LANE_FUNCTION Reals load_lanes(const Scalar* from) { return *from; }
+LANE_FUNCTION void store_lanes(Reals value, Scalar* to) { *to = value.value; }
 
 struct Extent {
   Reals largest = 0;

@@ -108,6 +108,10 @@ LANE_FUNCTION Reals load_lanes(const Scalar* from) {
   return value;
 }
 
+LANE_FUNCTION void store_lanes(const Reals& value, Scalar* to) {
+  EACH_VECTOR __builtin_memcpy(to + v * VECTOR_WIDTH, &value.part[v], VECTOR_BYTES);
+}
+
 // The largest magnitude among the lanes; a NaN may be missed.
 struct Extent {
   RealVector largest{};

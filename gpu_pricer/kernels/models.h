@@ -1,16 +1,28 @@
 // Every model kernel, by the name that its tables give in Python.
 #pragma once
+#include "cheyette.h"
 #include "cir.h"
+#include "fong_vasicek.h"
 #include "gaussian.h"
 #include "lmm_adjoint.h"
 #include "settle.h"
+#include "share.h"
+#include "tabulated.h"
+#include "two_factor.h"
 
-#define EACH_MODEL(ENTRY)   \
-  ENTRY(gaussian, Gaussian) \
-  ENTRY(cir, Cir)           \
-  ENTRY(lmm_1, Lmm<1>)      \
-  ENTRY(lmm_2, Lmm<2>)      \
-  ENTRY(lmm_3, Lmm<3>)      \
+#define EACH_MODEL(ENTRY)                            \
+  ENTRY(gaussian, Gaussian)                          \
+  ENTRY(two_factor, TwoFactor)                       \
+  ENTRY(cir, Cir)                                    \
+  ENTRY(black_karasinski, Tabulated<LognormalStep>)  \
+  ENTRY(black_derman_toy, Tabulated<BinomialStep>)   \
+  ENTRY(ckls, Tabulated<CklsStep>)                   \
+  ENTRY(cheyette, Cheyette)                          \
+  ENTRY(fong_vasicek, FongVasicek)                   \
+  ENTRY(share, Share)                                \
+  ENTRY(lmm_1, Lmm<1>)                               \
+  ENTRY(lmm_2, Lmm<2>)                               \
+  ENTRY(lmm_3, Lmm<3>)                               \
   ENTRY(lmm_many, Lmm<0>)
 
 #define EACH_ADJOINT(ENTRY)   \

@@ -97,10 +97,18 @@ class Market(Terms):
 class MarketView:
     """What the trades of one request see: its clock, today's curves and the past fixings."""
 
-    def __init__(self, terms: Market, discounting: Curve, american_dates: Callable[[float], Floats]) -> None:
+    def __init__(
+        self,
+        terms: Market,
+        discounting: Curve,
+        american_dates: Callable[[float], Floats],
+        trades_continuously: bool = True,
+    ) -> None:
         self.terms = terms
         self.american_dates = american_dates
         """From an expiry to the dates that stand in for exercise at any time up to it."""
+        self.trades_continuously = trades_continuously
+        """If not, those dates are all that there are."""
         self.clock = Clock(terms.valuation_date)
         self.discounting = discounting
         self.fixings = Fixings(self.clock, terms.fixings)

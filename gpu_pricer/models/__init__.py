@@ -4,10 +4,34 @@ from typing import Annotated
 
 from pydantic import Field
 
-from gpu_pricer.models.cir import Cir
-from gpu_pricer.models.hull_white import HullWhite
+from gpu_pricer.models.black_derman_toy import BlackDermanToy
+from gpu_pricer.models.black_karasinski import BlackKarasinski
+from gpu_pricer.models.cheyette import Cheyette
+from gpu_pricer.models.cir import Cir, ShiftedCir
+from gpu_pricer.models.ckls import Ckls
+from gpu_pricer.models.fong_vasicek.model import FongVasicek
+from gpu_pricer.models.hull_white import HoLee, HullWhite
 from gpu_pricer.models.lmm.model import Lmm
+from gpu_pricer.models.shares import BlackScholes, Ngarch
+from gpu_pricer.models.two_factor import G2, TwoFactorHullWhite
 from gpu_pricer.models.vasicek import Vasicek
 from gpu_pricer.terms import by_type
 
-AnyModel = Annotated[Lmm | HullWhite | Vasicek | Cir, Field(discriminator="type"), by_type()]
+Models = (
+    Lmm
+    | HullWhite
+    | HoLee
+    | G2
+    | TwoFactorHullWhite
+    | Vasicek
+    | Cir
+    | ShiftedCir
+    | Ckls
+    | BlackKarasinski
+    | BlackDermanToy
+    | Cheyette
+    | FongVasicek
+    | BlackScholes
+    | Ngarch
+)
+AnyModel = Annotated[Models, Field(discriminator="type"), by_type()]

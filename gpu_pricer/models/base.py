@@ -2,7 +2,9 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
 
 from gpu_pricer.arrays import Floats, Integers
 from gpu_pricer.claims import Claims, Zeros
@@ -50,6 +52,8 @@ class Simulation:
     scratch_rows: int = 0
     adjoint_scratch_rows: int = 0
     suits_single: bool = True
+    has_jumps: bool = False
+    """Whether a path can jump as a draw moves a little, so that rounding may send it another way."""
     warnings: list[str] = field(default_factory=list)
 
 
@@ -74,8 +78,10 @@ class Setting:
 
 class Model(ABC):
     curve: Curve
-    closed_forms: str
-    """Which options have one, in words that can follow "this model has closed forms for"."""
+    is_lognormal = False
+    """Whether the deflated zeros are jointly lognormal, with the covariance of `log_covariance`."""
+    hidden_state: float | None = None
+    """The kind of claim that shows an exercise policy what the zeros do not."""
     suits_sobol = True
     """False if Sobol points would leave an error well below the bias of the default step."""
     deflates_by_bank_account = True
@@ -84,12 +90,20 @@ class Model(ABC):
     @abstractmethod
     def simulation(self, zeros: Zeros, stepping: Stepping) -> Simulation: ...
 
-    @abstractmethod
     def option_values(self, options: Claims) -> Floats:
         """The means of the positive parts, before scaling, or NaN where there is no closed form.
 
         The options are netted, expire after today, and have weights of both signs.
         """
+        return np.full(len(options), np.nan)
+
+    def log_covariance(self, times: Floats, first: Floats, second: Floats) -> Floats:
+        """Of log Z(t, first) and log Z(t, second), which have not matured."""
+        raise NotImplementedError
+
+    def without_overlay(self) -> "Model | None":
+        """If the paths are bent away from the risk-neutral law, the model that takes the same draws and is not."""
+        return None
 
     @property
     def has_one_state(self) -> bool:
@@ -117,6 +131,12 @@ class Model(ABC):
 
 class ModelTerms(Terms):
     type: str
+    methods: ClassVar[tuple[str, ...]] = ()
+    """Besides monte_carlo and analytic."""
+    closed_forms: ClassVar[str] = ""
+    """Which options have one, in words."""
+    needs_curve: ClassVar[bool] = True
+    underlying: ClassVar[str] = "rates"
 
     def initial_curve(self, market_curve: Curve | None) -> Curve:
         """Today's discount factors. An equilibrium model makes its own."""
@@ -128,6 +148,13 @@ class ModelTerms(Terms):
     def rate_inputs(self) -> list[Input]:
         """What stands for the curve in an equilibrium model; empty if the market's curve is used."""
         return []
+
+    def spot_inputs(self) -> list[Input]:
+        return []
+
+    def american_dates(self, expiry: float) -> Floats | None:
+        """When an American right can be exercised, if the model's time is discrete."""
+        return None
 
     def volatility_inputs(self) -> list[Input]:
         return each_input(self, "volatility", is_signed=False)

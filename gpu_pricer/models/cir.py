@@ -1,40 +1,40 @@
 """Cox-Ingersoll-Ross: dr = a (b - r) dt + s sqrt(r) dW, whether or not Feller's condition holds.
 
-The rate takes the quadratic-exponential step of Andersen, "Efficient simulation of the Heston stochastic volatility
-model" (2007). Over a step the deflator is the exact bond price times a factor of mean 1, which carries the part of
-the integral of r that the rate's surprise explains. What it leaves unexplained is drawn once an event.
+The rate takes a quadratic-exponential step. Over it the deflator is the exact bond price times a factor of mean 1,
+which carries the part of the integral of r that the rate's surprise explains. What it leaves unexplained is drawn once
+an event.
 """
 
 import math
-from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from scipy.special import chndtr, ndtr
 
-from gpu_pricer import limits
 from gpu_pricer.arrays import INSTANT, Floats, Integers, offsets
 from gpu_pricer.claims import Claims, Zeros
-from gpu_pricer.errors import MarketError
 from gpu_pricer.inputs import Input
 from gpu_pricer.market.interpolation import Curve
 from gpu_pricer.models.base import Model, ModelTerms, Setting, Simulation, Stepping, Tables
 from gpu_pricer.models.decay import duration, squared_duration_integral
 from gpu_pricer.models.diffusion import Diffusion, Law
+from gpu_pricer.models.elastic import TINY, quadratic_exponential, square_root_moments
 from gpu_pricer.models.one_factor import positive_part_means
+from gpu_pricer.models.ticks import step_counts
 from gpu_pricer.montecarlo.bridge import Noise
 from gpu_pricer.terms import LognormalVolatility, NonNegativeRate, Speed
 
-TINY = 1e-150
 
-
-class Cir(ModelTerms):
-    type: Literal["cir"]
+class CirTerms(ModelTerms):
     r0: NonNegativeRate
     mean_reversion: Speed
     long_term_mean: NonNegativeRate
     volatility: LognormalVolatility
+    methods: ClassVar[tuple[str, ...]] = ("pde", "dynamic_programming")
+    closed_forms: ClassVar[str] = (
+        "caps and floors that reset in advance, and European options settled physically or at the cash price"
+    )
 
     @property
     def gamma(self) -> float:
@@ -43,9 +43,6 @@ class Cir(ModelTerms):
     @property
     def rests_at_zero(self) -> bool:
         return self.volatility**2 > 2 * self.mean_reversion * self.long_term_mean
-
-    def rate_inputs(self) -> list[Input]:
-        return [Input(("r0",), is_signed=False)]
 
     def bond_coefficients(self, terms: Floats) -> tuple[Floats, Floats]:
         """A and B of P = exp(A - B r), arranged so that nothing is divided by a small volatility."""
@@ -71,15 +68,31 @@ class Cir(ModelTerms):
             4 * rates * decay / (divisor**2 * scales),
         )
 
-    def initial_curve(self, market_curve: Curve | None) -> Curve:
-        def log_discount(times: Floats) -> Floats:
-            intercept, slope = self.bond_coefficients(times)
-            return intercept - slope * self.r0
-
-        return Curve(log_discount, ("model",))
+    def own_log_discount(self, times: Floats) -> Floats:
+        intercept, slope = self.bond_coefficients(times)
+        return intercept - slope * self.r0
 
     def build(self, setting: Setting) -> Model:
         return CirModel(self, setting.curve)
+
+
+class Cir(CirTerms):
+    """Cox-Ingersoll-Ross: dr = a (b - r) dt + s sqrt(r) dW."""
+
+    type: Literal["cir"]
+    needs_curve: ClassVar[bool] = False
+
+    def rate_inputs(self) -> list[Input]:
+        return [Input(("r0",), is_signed=False)]
+
+    def initial_curve(self, market_curve: Curve | None) -> Curve:
+        return Curve(self.own_log_discount, ("model",))
+
+
+class ShiftedCir(CirTerms):
+    """CIR++: the rate is a Cox-Ingersoll-Ross process from r0, plus the deterministic path that fits the curve."""
+
+    type: Literal["shifted_cir"]
 
 
 @dataclass(frozen=True)
@@ -108,7 +121,7 @@ class CirTables(Tables):
             for _ in range(self.steps[event]):
                 mean = self.decay[event] * rate + self.mean_base[event]
                 variance = self.variance_slope[event] * rate + self.variance_base[event]
-                next_rate = _quadratic_exponential(mean, variance, next(normals))
+                next_rate = np.maximum(mean + quadratic_exponential(mean, variance, next(normals)), 0)
                 log_deflator += self.bond_intercept[event] - self.bond_slope[event] * rate
                 log_deflator -= weight * (next_rate - mean) + weight**2 * variance / 2
                 unseen += self.bridge_variance[event] * (rate + next_rate)
@@ -119,48 +132,31 @@ class CirTables(Tables):
         return zeros
 
 
-def _quadratic_exponential(mean: Floats, variance: Floats, normal: Floats) -> Floats:
-    psi = variance / (mean**2 + TINY)
-    share = np.minimum(psi, 2) / 2 / (1 + np.sqrt(1 - np.minimum(psi, 2) / 2))
-    quadratic = mean * (np.sqrt(1 - share) + np.sqrt(share) * normal) ** 2
-    chance_of_moving = 2 / (psi + 1)
-    exponential = mean / chance_of_moving * np.log(np.maximum(chance_of_moving / ndtr(-normal), 1))
-    return np.where(psi > 1.5, exponential, quadratic)
-
-
 class CirModel(Model):
-    closed_forms = "caps and floors that reset in advance, and European options settled physically or at the cash price"
+    """Where the curve is not the model's own, a deterministic shift of the rate makes up the difference."""
 
-    def __init__(self, terms: Cir, curve: Curve) -> None:
+    def __init__(self, terms: CirTerms, curve: Curve) -> None:
         self.terms, self.curve, self.suits_sobol = terms, curve, not terms.rests_at_zero
 
-    def _step_counts(self, times: Floats, stepping: Stepping) -> Integers:
-        lengths = np.diff(times, prepend=0.0)
-        if stepping.counts is not None:
-            return stepping.counts
-        if stepping.per_year:
-            return np.ceil(lengths * stepping.per_year - INSTANT).clip(1).astype(np.int64)
-        # The law at an event is as good as the number of steps behind it, and worse where the rate rests at zero.
-        terms = self.terms
-        per_year = np.maximum(max(4.0, min(8 * terms.gamma, 365)), 16 / times) * (
-            3 if terms.rests_at_zero or stepping.is_fine else 1
-        )
-        return np.ceil(lengths * per_year - INSTANT).clip(1).astype(np.int64)
+    def log_shift(self, times: Floats) -> Floats:
+        """The logarithm of the shift's discount factor."""
+        return self.curve.log_discount(times) - self.terms.own_log_discount(times)
 
     def simulation(self, zeros: Zeros, stepping: Stepping) -> Simulation:
         times, first_zero = zeros.events()
-        steps = self._step_counts(times, stepping)
+        # The step is worse where the rate rests at zero.
+        times_as_many = 3 if self.terms.rests_at_zero or stepping.is_fine else 1
+        steps = step_counts(times, stepping, max(4.0, min(8 * self.terms.gamma, 365)), times_as_many)
         length = np.diff(times, prepend=0.0) / steps
         speed, mean, variance = self.terms.mean_reversion, self.terms.long_term_mean, self.terms.volatility**2
         decay, span = np.exp(-speed * length), duration(speed, length)
-        moments = decay, mean * speed * span, variance * decay * span, variance * mean * speed * span**2 / 2
+        moments = square_root_moments(speed, speed * mean, variance, length)
         unexplained = squared_duration_integral(speed, length) - span**4 / (4 * duration(2 * speed, length))
         deflator = *self.terms.bond_coefficients(length), span / (1 + decay), variance * unexplained.clip(0) / 2
-        bonds = self.terms.bond_coefficients(zeros.maturities - zeros.times)
+        intercepts, slopes = self.terms.bond_coefficients(zeros.maturities - zeros.times)
+        bonds = intercepts + self.log_shift(zeros.maturities), slopes
         tables = CirTables(self.terms.r0, len(times), steps, *moments, *deflator, first_zero, *bonds)
         work = 150 * (steps.sum() + len(times)) + 20 * len(zeros)
-        if steps.sum() > limits.DRAWS:
-            raise MarketError(f"a path may have {limits.DRAWS:,} steps; use fewer", "method", "steps_per_year")
         # Each event's steps are followed by one draw of what they leave unexplained.
         events, firsts = np.repeat(np.arange(len(times)), steps + 1), offsets(steps + 1)
         steps_left = (firsts[events + 1] - 2 - np.arange(len(events))).clip(-1)
@@ -168,7 +164,7 @@ class CirModel(Model):
         return Simulation("cir", tables, noise, int(steps.sum()), work, steps)
 
     def diffusion(self) -> Diffusion:
-        return CirDiffusion(self.terms)
+        return CirDiffusion(self)
 
     def option_values(self, options: Claims) -> Floats:
         values = np.full(len(options), np.nan)
@@ -190,7 +186,7 @@ class CirModel(Model):
         return positive_part_means(
             options,
             self.curve.discount(options.maturities),
-            intercepts,
+            intercepts + self.log_shift(options.maturities),
             slopes,
             (np.maximum(reach[0], 0), reach[1]),
             lambda chosen, rate: chi_square_below(rate / scales[chosen], degrees, noncentralities[chosen]),
@@ -198,13 +194,20 @@ class CirModel(Model):
 
 
 class CirDiffusion(Diffusion):
-    is_gaussian = False
-
-    def __init__(self, terms: Cir) -> None:
-        self.terms, self.initial_state, self.changes = terms, terms.r0, np.empty(0)
+    def __init__(self, model: CirModel) -> None:
+        self.terms, self.log_shift, self.initial_state, self.changes = (
+            model.terms,
+            model.log_shift,
+            model.terms.r0,
+            np.empty(0),
+        )
 
     def log_bonds(self, time: float, maturities: Floats) -> tuple[Floats, Floats]:
-        return self.terms.bond_coefficients(maturities - time)
+        (intercepts, slopes), shifts = (
+            self.terms.bond_coefficients(maturities - time),
+            self.log_shift(np.append(maturities, time)),
+        )
+        return intercepts + shifts[:-1] - shifts[-1], slopes
 
     def mesh(self, first_time: float, last_time: float, horizon: float, nodes: int) -> Floats:
         """In the root of the rate, whose volatility is constant."""
@@ -222,10 +225,7 @@ class CirDiffusion(Diffusion):
         return self.terms.mean_reversion * (self.terms.long_term_mean - states), self.terms.volatility**2 * states
 
     def deterministic_discount(self, start: float, end: float) -> float:
-        return 1.0
-
-    def law_key(self, start: float, end: float) -> Hashable:
-        return round(end - start, 9)
+        return math.exp(np.diff(self.log_shift(np.array([start, end])))[0])
 
     def law(self, start: float, end: float, states: Floats, points: Floats) -> Law:
         scale, degrees, noncentralities = self.terms.forward_law(states, np.array(end - start))

@@ -10,22 +10,17 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
-from gpu_pricer.arrays import INSTANT, Floats, Integers, offsets
+from gpu_pricer.arrays import Floats, Integers
 from gpu_pricer.claims import Claims, Zeros
-from gpu_pricer.errors import MarketError
-from gpu_pricer.formulas import bachelier, black
+from gpu_pricer.formulas import bachelier
 from gpu_pricer.market.interpolation import Curve
 from gpu_pricer.market.steps import StepFunction
-from gpu_pricer.models.base import LognormalRatio, Model, Simulation, Stepping, Tables
+from gpu_pricer.models.base import Model, Simulation, Stepping, Tables
 from gpu_pricer.models.decay import duration, squared_duration_integral
 from gpu_pricer.models.diffusion import Diffusion, Law
-from gpu_pricer.models.one_factor import positive_part_means
+from gpu_pricer.models.lognormal_zeros import LognormalZeros, one_factor_values
 from gpu_pricer.montecarlo.bridge import Noise
-
-# Past this variance of a log discount factor, the factor leaves the range of a double.
-LARGEST_VARIANCE = 500.0
 
 
 class Transition(NamedTuple):
@@ -65,9 +60,7 @@ class GaussianTables(Tables):
         return np.concatenate([self.state_noise, self.shared_noise, self.own_noise, self.intercept])
 
 
-class GaussianModel(Model):
-    closed_forms = "caps, floors, and European options that are settled physically or at the cash price"
-
+class GaussianModel(LognormalZeros):
     def __init__(self, curve: Curve, speed: StepFunction, volatility: StepFunction) -> None:
         self.curve, self.speed, self.volatility = curve, speed, volatility
 
@@ -107,7 +100,7 @@ class GaussianModel(Model):
         state, covariance, integral = np.repeat(np.array(both[2:])[:, len(times) :], np.diff(first_zero), axis=1)
         slope = self.bond_slopes(zeros.times, zeros.maturities)
         variance = integral + slope * (2 * covariance + slope * state)
-        _require_in_range(variance)
+        self.in_range(variance)
         intercept = self.curve.log_discount(zeros.maturities) - variance / 2
         noise = state_noise, shared_noise, own_noise
         tables = GaussianTables(len(times), step.decay, step.duration, *noise, first_zero, intercept, slope)
@@ -117,51 +110,28 @@ class GaussianModel(Model):
     def for_adjoints(self) -> Model:
         return self
 
-    def lognormal_ratio(self, times: Floats, horizon: float) -> LognormalRatio:
-        expiries = np.full(len(times), times[-1])
-        slope = self.bond_slopes(expiries[:1], np.array([horizon]))
-        return LognormalRatio(times[-1], horizon, 0.0, slope**2 * self.transition(times, expiries).state_variance)
-
     def diffusion(self) -> Diffusion:
         return GaussianDiffusion(self)
 
-    def option_values(self, options: Claims) -> Floats:
-        values, first_terms = np.full(len(options), np.nan), offsets(options.sizes)[:-1]
-        is_pair = options.sizes == 2
-        is_sum = ~is_pair & (options.maturities[first_terms] > options.times - INSTANT)
-        if is_pair.any():
-            values[is_pair] = self._exchange_values(options.select(is_pair))
-        if is_sum.any():
-            values[is_sum] = self._sum_values(options.select(is_sum))
-        return values
+    def log_covariance(self, times: Floats, first: Floats, second: Floats) -> Floats:
+        dates, places = np.unique(times, return_inverse=True)
+        state, covariance, integral = np.array(self.transition(0 * dates, dates)[2:])[:, places]
+        slopes = self.bond_slopes(times, first), self.bond_slopes(times, second)
+        return integral + (slopes[0] + slopes[1]) * covariance + slopes[0] * slopes[1] * state
 
-    def _exchange_values(self, options: Claims) -> Floats:
-        """The ratio of two deflated zeros is lognormal, even if the first has matured."""
-        (early, late), (early_weight, late_weight) = (
-            options.maturities.reshape(-1, 2).T,
-            options.weights.reshape(-1, 2).T,
-        )
-        split = np.minimum(options.times, early)
+    def ratio_variance(self, times: Floats, early: Floats, late: Floats) -> Floats:
+        split, end = np.minimum(times, early), np.minimum(times, late)
         gap = self.bond_slopes(split, late) - self.bond_slopes(split, early)
         variance = gap**2 * self.transition(np.zeros(len(split)), split).state_variance
-        after = self.transition(split, np.minimum(options.times, late))
-        rest = self.bond_slopes(np.minimum(options.times, late), late)
-        variance += after.integral_variance + rest * (2 * after.covariance + rest * after.state_variance)
-        _require_in_range(variance)
-        discount = self.curve.discount
-        return black(early_weight * discount(early), -late_weight * discount(late), np.sqrt(variance))[0]
+        after, rest = self.transition(split, end), self.bond_slopes(end, late)
+        return variance + after.integral_variance + rest * (2 * after.covariance + rest * after.state_variance)
 
-    def _sum_values(self, options: Claims) -> Floats:
-        """In terms of the standardised state under the expiry's forward measure."""
+    def sum_values(self, options: Claims) -> Floats:
         owners = options.owners
         deviations = np.sqrt(self.transition(np.zeros(len(options)), options.times).state_variance)
         slopes = self.bond_slopes(options.times[owners], options.maturities) * deviations[owners]
-        _require_in_range(slopes**2)
-        logs = self.curve.log_discount(options.maturities)
-        reach = -9 - np.maximum.reduceat(slopes, offsets(options.sizes)[:-1]), np.full(len(options), 9.0)
-        return positive_part_means(
-            options, np.exp(logs), logs - slopes**2 / 2, slopes, reach, lambda terms, z: ndtr(z + slopes[terms])
-        )
+        self.in_range(slopes**2)
+        return one_factor_values(options, self.curve.log_discount(options.maturities), slopes)
 
 
 class GaussianDiffusion(Diffusion):
@@ -186,7 +156,7 @@ class GaussianDiffusion(Diffusion):
     def log_bonds(self, time: float, maturities: Floats) -> tuple[Floats, Floats]:
         slopes, so_far = self.model.bond_slopes(np.full(len(maturities), time), maturities), self._transition(0.0, time)
         convexity = slopes * (so_far.covariance + slopes * so_far.state_variance / 2)
-        _require_in_range(convexity)
+        self.model.in_range(convexity)
         logs = self.model.curve.log_discount(np.append(maturities, time))
         return logs[:-1] - logs[-1] - convexity, slopes
 
@@ -219,9 +189,3 @@ class GaussianDiffusion(Diffusion):
     def step_moments(self, start: float, end: float) -> tuple[float, float, float]:
         step = self._transition(start, end)
         return step.decay, step.state_variance, step.integral_variance
-
-
-def _require_in_range(variances: Floats) -> None:
-    if not np.all(variances < LARGEST_VARIANCE):
-        message = "rates explode over this horizon; lower the volatility (1% is 0.01) or raise the mean reversion"
-        raise MarketError(message, "model", "volatility")

@@ -1,10 +1,11 @@
-"""Hull-White: dr = (theta(t) - a(t) r) dt + s(t) dW, fitted to the curve."""
+"""The terms of the one-factor Gaussian models that are fitted to the curve."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from gpu_pricer.market.steps import BY_FORM, ONE, STEPS, StepFunction, Steps
 from gpu_pricer.models.base import Model, ModelTerms, Setting
 from gpu_pricer.models.gaussian import GaussianModel
+from gpu_pricer.models.lognormal_zeros import CLOSED_FORMS
 from gpu_pricer.terms import NormalVolatility, SignedSpeed
 
 
@@ -16,12 +17,32 @@ class VolatilitySteps(Steps):
     values: list[NormalVolatility]
 
 
-class HullWhite(ModelTerms):
-    type: Literal["hull_white"]
-    mean_reversion: Annotated[Annotated[SignedSpeed, ONE] | Annotated[SpeedSteps, STEPS], BY_FORM]
-    volatility: Annotated[Annotated[NormalVolatility, ONE] | Annotated[VolatilitySteps, STEPS], BY_FORM]
-    """Normal: 0.01 is 100bp a year."""
+Speeds = Annotated[Annotated[SignedSpeed, ONE] | Annotated[SpeedSteps, STEPS], BY_FORM]
+Volatilities = Annotated[Annotated[NormalVolatility, ONE] | Annotated[VolatilitySteps, STEPS], BY_FORM]
+
+
+class GaussianTerms(ModelTerms):
+    methods: ClassVar[tuple[str, ...]] = ("tree", "pde", "dynamic_programming")
+    closed_forms: ClassVar[str] = CLOSED_FORMS
 
     def build(self, setting: Setting) -> Model:
-        speed = StepFunction.of(self.mean_reversion, setting.clock, "mean_reversion")
-        return GaussianModel(setting.curve, speed, StepFunction.of(self.volatility, setting.clock, "volatility"))
+        speed, volatility = (
+            StepFunction.of(getattr(self, name, 0.0), setting.clock, name) for name in ("mean_reversion", "volatility")
+        )
+        return GaussianModel(setting.curve, speed, volatility)
+
+
+class HullWhite(GaussianTerms):
+    """Hull-White: dr = (theta(t) - a(t) r) dt + s(t) dW, fitted to the curve."""
+
+    type: Literal["hull_white"]
+    mean_reversion: Speeds
+    volatility: Volatilities
+    """Normal: 0.01 is 100bp a year."""
+
+
+class HoLee(GaussianTerms):
+    """Ho-Lee: dr = theta(t) dt + s(t) dW, fitted to the curve."""
+
+    type: Literal["ho_lee"]
+    volatility: Volatilities

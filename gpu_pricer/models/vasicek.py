@@ -1,18 +1,18 @@
-"""Vasicek: dr = a (b - r) dt + s dW. It is the Gaussian model on the curve that its own parameters imply."""
+"""Vasicek is the Gaussian model on the curve that its own parameters imply."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from gpu_pricer.arrays import Floats
 from gpu_pricer.inputs import Input
 from gpu_pricer.market.interpolation import Curve
-from gpu_pricer.market.steps import StepFunction
-from gpu_pricer.models.base import Model, ModelTerms, Setting
 from gpu_pricer.models.decay import duration, duration_integral, squared_duration_integral
-from gpu_pricer.models.gaussian import GaussianModel
+from gpu_pricer.models.hull_white import GaussianTerms
 from gpu_pricer.terms import Loading, NormalVolatility, Rate, Speed
 
 
-class Vasicek(ModelTerms):
+class Vasicek(GaussianTerms):
+    """Vasicek: dr = a (b - r) dt + s dW."""
+
     type: Literal["vasicek"]
     r0: Rate
     mean_reversion: Speed
@@ -20,6 +20,7 @@ class Vasicek(ModelTerms):
     volatility: NormalVolatility
     market_price_of_risk: Loading = 0.0
     """With a price of risk L, long_term_mean is the real-world mean m, and b = m - L s / a."""
+    needs_curve: ClassVar[bool] = False
 
     def rate_inputs(self) -> list[Input]:
         return [Input(("r0",))]
@@ -33,7 +34,3 @@ class Vasicek(ModelTerms):
             return self.volatility**2 * squared_duration_integral(speed, times) / 2 - mean
 
         return Curve(log_discount, ("model", "volatility"))
-
-    def build(self, setting: Setting) -> Model:
-        speed = StepFunction.of(self.mean_reversion, setting.clock, "mean_reversion")
-        return GaussianModel(setting.curve, speed, StepFunction.of(self.volatility, setting.clock, "volatility"))

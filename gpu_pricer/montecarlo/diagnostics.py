@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpu_pricer.arrays import INSTANT, Flags, Floats
+from gpu_pricer.claims import SHARE
 from gpu_pricer.errors import InputError, trades_named
 from gpu_pricer.market.interpolation import Curve
 from gpu_pricer.montecarlo.moments import Estimates, Moments
@@ -23,11 +24,11 @@ def require_finite(*values: Floats) -> None:
 
 
 def path_warnings(
-    plan: Plan, moments: Moments, found: Estimates, curve: Curve, contracts: Sequence[Contract], single: bool
+    plan: Plan, moments: Moments, found: Estimates, curve: Curve | None, contracts: Sequence[Contract], single: bool
 ) -> list[str]:
     if moments.units < FEWEST_TRUSTED_UNITS:
         return ["method.paths: so few paths give unreliable standard errors; use at least 1,000."]
-    warnings = _witness_warnings(plan, moments, found, curve, single)
+    warnings = _witness_warnings(plan, moments, found, curve, single) if curve else []
     trades = slice(plan.trades)
     mean, squares = moments.mean[trades], moments.squares[trades]
     furthest = np.maximum(moments.highest[trades] - mean, mean - moments.lowest[trades])
@@ -58,7 +59,8 @@ def _witness_warnings(plan: Plan, moments: Moments, found: Estimates, curve: Cur
     if not np.any(excess > 0):
         return []
     worst = int(np.argmax(excess / known))
-    zero = f"the {plan.witness_maturities[worst]:.4g}-year zero's price of {known[worst]:.4g}"
+    maturity = plan.witness_maturities[worst]
+    zero = f"the {maturity % SHARE:.4g}-year {'zero' if maturity < SHARE else 'share'}'s price of {known[worst]:.4g}"
     miss = f"the paths miss {zero} by {abs(means - known)[worst]:.2g}"
     # Sobol points can show up a bias that a million plain paths would not.
     if excess[worst] < 0.002 * np.sqrt(moments.path_variance[plan.witnesses][worst]):

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeVar
@@ -14,8 +14,9 @@ from gpu_pricer.backends.base import Backend, Run
 from gpu_pricer.exercise.observations import GAIN, at_stops, of_kind
 from gpu_pricer.exercise.policy import Policy
 from gpu_pricer.montecarlo.draws import REPLICATES, Sampling
-from gpu_pricer.montecarlo.moments import Estimates, Moments, group_means, replicate_sums
+from gpu_pricer.montecarlo.moments import Estimates, Moments, group_means
 from gpu_pricer.montecarlo.plan import EarlyExercise, Plan, Program
+from gpu_pricer.products.contract import Measure
 
 # Less work than this is done before a second thread would have started.
 SHARED_WORK = 5e7
@@ -29,7 +30,7 @@ class Tally:
     paths: int
     moments: Moments
     sums: Floats
-    """[row][replicate]; empty unless they are needed."""
+    """[row][replicate], and then the same for the squares."""
     stops: list[Floats]
     """For each trade with rights, how many paths took each opportunity, and last how many took none."""
 
@@ -38,14 +39,21 @@ class Tally:
         with np.errstate(all="ignore"):
             return Tally(self.paths + other.paths, self.moments.merged(other.moments), self.sums + other.sums, stops)
 
+    def group_means(self, pairs_neighbours: bool) -> Floats:
+        return group_means(self.sums[:, :REPLICATES], self.paths, pairs_neighbours)
+
+    def variance_errors(self, sampling: Sampling) -> Floats:
+        """Of each row's path variance, from how it differs between independent groups."""
+        sums, squares = np.split(self.sums, 2, axis=1)
+        groups = group_means(squares - 2 * self.moments.mean[:, None] * sums, self.paths, sampling.pairs_neighbours)
+        return np.where(self.moments.path_variance > 0, Estimates.from_groups(groups).standard_error, 0.0)
+
     def estimates(self, sampling: Sampling) -> Estimates:
         moments = self.moments
         if not sampling.is_sobol:
             return Estimates(moments.mean, moments.standard_error, moments.units - 1)
         # Adding up replicates of unequal length would give a constant row rounding noise for an error.
-        means = np.where(
-            moments.squares[:, None] == 0, moments.mean[:, None], group_means(self.sums, self.paths, False)
-        )
+        means = np.where(moments.squares[:, None] == 0, moments.mean[:, None], self.group_means(False))
         return Estimates.from_groups(means)
 
 
@@ -58,6 +66,7 @@ class Engine:
         policies: Sequence[Policy] = (),
         *,
         controls: Sequence[Callable[..., DeviceArray]] = (),
+        measures: Mapping[int, Measure] | None = None,
         single: bool = False,
         foresees: bool = False,
         leader: "Engine | None" = None,
@@ -65,16 +74,15 @@ class Engine:
         """With a `leader`, each path exercises when it does in that engine."""
         self.plan, self.backend, self.sampling = plan, backend, sampling
         self.controls, self.foresees, self.leader = controls, foresees, leader
+        self.measures = measures or {}
         self.run = backend.load(plan.program, sampling, single)
         self.stoppers = [backend.stopper(policy) for policy in policies]
 
-    def tally(
-        self, paths: range, progress: Progress | None = None, so_far: Tally | None = None, by_group: bool = False
-    ) -> Tally:
+    def tally(self, paths: range, progress: Progress | None = None, so_far: Tally | None = None) -> Tally:
         def one_block(block: range) -> Tally:
             # Overflow shows as a result that is not finite, which the caller refuses.
             with np.errstate(all="ignore"):
-                return self._tally_block(block, by_group or self.sampling.is_sobol)
+                return self._tally_block(block)
 
         for found in over_blocks(one_block, paths, self.backend, self.plan.program):
             so_far = found if so_far is None else so_far.merged(found)
@@ -97,12 +105,15 @@ class Engine:
             amounts = payoff.function(xp, rows[payoff.inputs, :])
             for row in payoff.outputs:
                 rows[row, :] += amounts
+            if measure := self.measures.get(payoff.outputs[0]):
+                for row, amounts in zip(payoff.statistic_rows.values(), measure(rows[payoff.inputs, :]), strict=True):
+                    rows[row, :] = amounts
         for early, own_stops in zip(plan.exercises, stops, strict=True):
             self._exercise(rows, early, own_stops)
         rows[plan.trades, :] = xp.sum(rows[: plan.trades, :], axis=0)
         return rows, stops
 
-    def _tally_block(self, block: range, by_group: bool) -> Tally:
+    def _tally_block(self, block: range) -> Tally:
         plan, backend, (rows, stops) = self.plan, self.backend, self.values(block)
         if self.controls:
             rows[plan.plain_rows[plan.trades], :] = rows[plan.trades, :]
@@ -112,8 +123,8 @@ class Engine:
             for row in (trade, plan.trades):
                 rows[row, :] -= amounts
         estimated, pairs = rows[: plan.estimated_rows, :], self.sampling.pairs_neighbours
-        moments = Moments(len(block) // (1 + pairs), *backend.moments(estimated, pairs))
-        sums = backend.to_host(replicate_sums(backend.xp, estimated)) if by_group else np.zeros(0)
+        found = backend.moments(estimated, pairs)
+        moments, sums = Moments(len(block) // (1 + pairs), *found[:5]), found[5:].T
         counts = [backend.count(own, len(early.rights) + 1) for early, own in zip(plan.exercises, stops, strict=True)]
         return Tally(len(block), moments, sums, counts)
 
@@ -141,9 +152,11 @@ def over_blocks(
     return ordered_map(function, blocks, min(backend.threads, len(firsts)), len(firsts))
 
 
-def simulate_all(backend: Backend, program: Program, run: Run, paths: range) -> DeviceArray:
+def simulate_all(backend: Backend, program: Program, run: Run, paths: range, count: int | None = None) -> DeviceArray:
     """[row][path] for all the paths at once."""
-    rows = backend.xp.empty((program.settlement.rows, len(paths)), device=backend.to_device(np.empty(0)).device)
+    rows = backend.xp.empty(
+        (count or program.settlement.rows, len(paths)), device=backend.to_device(np.empty(0)).device
+    )
 
     def fill(block: range) -> None:
         with np.errstate(all="ignore"):

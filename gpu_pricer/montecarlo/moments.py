@@ -42,13 +42,14 @@ class Moments:
 
 
 def block_moments(xp: Namespace, values: DeviceArray, antithetic: bool) -> DeviceArray:
-    """The array fields of Moments, stacked, for values [row][path]. It runs wherever the values are."""
+    """The array fields of Moments, then the sums and the sums of squares by replicate, for values [row][path]."""
     first, second = (values[:, 0::2], values[:, 1::2]) if antithetic else (values, values)
     units, half_gaps = (first + second) / 2, (first - second) / 2
     # Measuring from the first unit gives a constant row its exact value and no variance.
     mean = units[:, 0] + xp.mean(units - units[:, :1], axis=1)
     squares, within = xp.sum((units - mean[:, None]) ** 2, axis=1), xp.sum(half_gaps**2, axis=1)
-    return xp.stack([mean, squares, within, xp.min(units, axis=1), xp.max(units, axis=1)])
+    moments = xp.stack([mean, squares, within, xp.min(units, axis=1), xp.max(units, axis=1)])
+    return xp.concat([moments, replicate_sums(xp, values).T, replicate_sums(xp, values * values).T])
 
 
 @dataclass(frozen=True)

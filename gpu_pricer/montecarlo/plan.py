@@ -1,5 +1,6 @@
 """Everything that a backend needs to simulate a book, worked out once before the first path."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ from gpu_pricer import limits
 from gpu_pricer.arrays import DeviceArray, Floats, Integers
 from gpu_pricer.claims import Claims
 from gpu_pricer.errors import InputError
-from gpu_pricer.exercise.observations import GAIN, feature_count, observations
+from gpu_pricer.exercise.observations import GAIN, observations
 from gpu_pricer.models.base import Model, Simulation, Stepping
 from gpu_pricer.montecarlo.settlement import SettlementTables, compile_settlement, observe
 from gpu_pricer.products.contract import Contract, Payoff, Rights
@@ -66,6 +67,7 @@ class ArrayPayoff:
     function: Payoff
     inputs: slice
     outputs: list[int]
+    statistic_rows: dict[str, int]
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ class EarlyExercise:
 
 @dataclass(frozen=True)
 class Plan:
-    """The rows: the trades, their total, witnesses, any cash flows, foresights and plain payoffs, then inputs."""
+    """The rows: the trades, their total, witnesses, any cash flows, foresights, plain payoffs, statistics, inputs."""
 
     program: Program
     trades: int
@@ -93,14 +95,11 @@ class Plan:
     control_inputs: dict[int, slice]
     plain_rows: dict[int, int]
     """Where the payoff of a trade with controls, and the total's, is kept as it was without them."""
+    estimated_rows: int
 
     @property
     def witnesses(self) -> slice:
         return slice(self.trades + 1, self.cash_flows.start)
-
-    @property
-    def estimated_rows(self) -> int:
-        return int(self.cash_flows.stop) + len(self.exercises) + len(self.plain_rows)
 
     def rights_of(self, trade: int, rows: DeviceArray, stops: Sequence[DeviceArray]) -> tuple[DeviceArray, DeviceArray]:
         """A trade's observations and stops, or None for each if it has no rights."""
@@ -124,7 +123,10 @@ def make_plan(
     last_flow = first_flow + by_cash_flow * sum(len(flows.payments) for _, flows in legs)
     input_row = last_flow + sum(contract.rights is not None for contract in contracts)
     plain_rows = {trade: input_row + place for place, trade in enumerate([*controls, len(contracts)] * bool(controls))}
-    input_row += len(plain_rows)
+    statistic_rows = itertools.count(input_row + len(plain_rows))
+    estimated_rows = input_row = (
+        input_row + len(plain_rows) + sum(len(f.statistics.names) for _, f in legs if f.statistics)
+    )
     parts: list[tuple[Claims, Integers]] = [(witnesses, np.arange(len(contracts) + 1, first_flow))]
 
     def add_inputs(claims: Claims, places: Integers | None = None) -> slice:
@@ -139,9 +141,10 @@ def make_plan(
     for trade, flows in legs:
         outputs = [trade, flow_row] if by_cash_flow else [trade]
         if flows.payoff:
-            payoffs.append(ArrayPayoff(flows.payoff, add_inputs(flows.claims), outputs))
+            named = dict(zip(flows.statistics.names, statistic_rows, strict=False)) if flows.statistics else {}
+            payoffs.append(ArrayPayoff(flows.payoff, add_inputs(flows.claims), outputs, named))
         elif rights := flows.rights:
-            seen = add_inputs(observations(rights, feature_count(model.has_one_state)))
+            seen = add_inputs(observations(rights, model))
             paid = slice(seen.start + GAIN * len(rights), seen.start + (GAIN + 1) * len(rights))
             if rights.payments:
                 paid = add_inputs(rights.payments, np.repeat(np.arange(len(rights)), np.diff(rights.first_payments)))
@@ -164,6 +167,7 @@ def make_plan(
         exercises,
         control_inputs,
         plain_rows,
+        estimated_rows,
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from gpu_pricer.arrays import INSTANT, Flags, Floats, Integers, group_sums, offsets
-from gpu_pricer.claims import Claims, Zeros
+from gpu_pricer.claims import Claims, Zeros, delivery_times
 from gpu_pricer.market.interpolation import Curve
 
 
@@ -61,7 +61,7 @@ def observe(claims: Claims, deflates_by_bank_account: bool) -> Observed:
     times = np.repeat(claims.times, claims.sizes)
     compounds = bool(np.any(claims.maturities < times - INSTANT))
     if deflates_by_bank_account:
-        times = np.minimum(times, claims.maturities)
+        times = np.minimum(times, delivery_times(claims.maturities))
     is_random = times > INSTANT
     times, maturities = times[is_random], claims.maturities[is_random]
     dates = np.union1d(times, maturities)

@@ -7,22 +7,27 @@ from pydantic import Field
 from gpu_pricer.products.bond_options import BondOption
 from gpu_pricer.products.bonds import Bond, FloatingRateNote, ZeroBond
 from gpu_pricer.products.caps import CapOrFloor, Collar
+from gpu_pricer.products.deliveries import BondForward, BondFuture
+from gpu_pricer.products.share_options import AsianOption, EquityOption
 from gpu_pricer.products.swaps import BasisSwap, Fra, Swap
 from gpu_pricer.products.swaptions import CancellableSwap, Swaption
 from gpu_pricer.terms import by_type
 
-AnyTrade = Annotated[
+Trades = (
     ZeroBond
     | Bond
     | FloatingRateNote
     | BondOption
+    | BondForward
+    | BondFuture
     | Swap
     | BasisSwap
     | Fra
     | CapOrFloor
     | Collar
     | Swaption
-    | CancellableSwap,
-    Field(discriminator="type"),
-    by_type(),
-]
+    | CancellableSwap
+    | EquityOption
+    | AsianOption
+)
+AnyTrade = Annotated[Trades, Field(discriminator="type"), by_type()]

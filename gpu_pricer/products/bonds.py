@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -44,6 +44,7 @@ class ZeroBond(Trade):
     notional: Notional = 1.0
     calendar: Calendar | None = None
     roll: Roll | None = None
+    underlyings: ClassVar[tuple[str, ...]] = ("rates", "share")
 
     def resolve(self, market: MarketView) -> Contract:
         time = _payment_time(market, self.maturity, self.calendar, self.roll)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from gpu_pricer.arrays import DeviceArray, Floats, Integers, Namespace
 from gpu_pricer.claims import Claims
@@ -11,7 +12,34 @@ from gpu_pricer.market.schedules import Periods
 Payoff = Callable[[Namespace, DeviceArray], DeviceArray]
 
 
+Measure = Callable[[DeviceArray], list[DeviceArray]]
 HOLDER, ISSUER = 1, -1
+
+
+class Statistics(NamedTuple):
+    """More amounts on each path, whose variances a result gives under these names. `fitted` sees pilot paths."""
+
+    names: tuple[str, ...]
+    fitted: Callable[[Namespace, DeviceArray], Measure]
+
+
+class Delivery(NamedTuple):
+    """A bond's clean price at a time, as zeros of which the first matures then."""
+
+    time: float
+    maturities: Floats
+    weights: Floats
+    scale: float
+
+
+class Average(NamedTuple):
+    """An option on a share's running mean, for a grid that keeps that mean as a state."""
+
+    dates: Floats
+    exercise_places: list[int]
+    direction: float
+    strike: float
+    scale: float
 
 
 @dataclass(frozen=True)
@@ -56,6 +84,10 @@ class Flows:
     floats: bool = False
     payoff: Payoff | None = None
     rights: Rights | None = None
+    statistics: Statistics | None = None
+    delivery: Delivery | None = None
+    """Of a futures contract."""
+    average: Average | None = None
 
 
 @dataclass(frozen=True)

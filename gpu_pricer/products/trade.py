@@ -1,7 +1,7 @@
 """The terms that all trades share."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator
@@ -81,6 +81,8 @@ class Trade(Terms):
     type: str
     id: Annotated[str | None, Field(max_length=200), BeforeValidator(_id_as_text)] = None
     position: Annotated[Literal["long", "short"], AnyCase] = "long"
+    underlyings: ClassVar[tuple[str, ...]] = ("rates",)
+    """What a model must move for the trade to make sense in it."""
 
     @property
     def sign(self) -> float:

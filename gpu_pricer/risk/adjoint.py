@@ -16,7 +16,7 @@ from gpu_pricer.backends.base import Backend
 from gpu_pricer.book import Book
 from gpu_pricer.claims import Claims
 from gpu_pricer.errors import InputError
-from gpu_pricer.exercise.observations import feature_count, observations
+from gpu_pricer.exercise.observations import observations
 from gpu_pricer.exercise.policy import Policy
 from gpu_pricer.models.base import Model, Stepping
 from gpu_pricer.montecarlo.draws import Sampling
@@ -40,7 +40,7 @@ class Piece:
         self.trades, self.with_rights, model = trades, with_rights, _twin(book)
         claims = self._claims(book)[0]
         rights = None if with_rights is None else book.contracts[with_rights].rights
-        seen = observations(rights, feature_count(model.has_one_state)) if rights else Claims.joined([])
+        seen = observations(rights, model) if rights else Claims.joined([])
         observed = observe(Claims.joined([claims, seen]), model.deflates_by_bank_account)
         self.zeros, self.term_zeros = observed.zeros, observed.term_zeros[: len(claims.weights)]
         self.stepping = stepping

@@ -59,7 +59,7 @@ class Risk:
             inputs = within(market.curve.inputs(clock), "market", "curve")
         for name, curve in market.forward_curves.items():
             inputs += within(curve.inputs(clock), "market", "forward_curves", name)
-        return inputs
+        return within(self.book.request.model.spot_inputs(), "model") + inputs
 
     def _moves(self, shock: Shock, place: int) -> Moves:
         moves: Moves = []
@@ -95,7 +95,7 @@ class Risk:
         for each, size in moves:
             request = moved(request, each.location, size)
         # Contracts depend on the curves alone, and an equilibrium model's curve on all of it.
-        keeps_curves = not request.model.rate_inputs() and all(each.location[0] == "model" for each, _ in moves)
+        keeps_curves = request.model.needs_curve and all(each.location[0] == "model" for each, _ in moves)
         try:
             return Book(request, self.book.contracts if keeps_curves else None)
         except InputError as error:

@@ -71,9 +71,8 @@ class SimulatedRepricer(Repricer):
         return Engine(plan, self.backend, self._sampling(plan), self.simulated.policies.of())
 
     def _means(self, engine: Engine) -> Floats:
-        paths = self.simulated.paths
-        sums = engine.tally(range(paths), by_group=True).sums[: engine.plan.trades + 1]
-        return group_means(sums, paths, engine.sampling.pairs_neighbours)
+        tally = engine.tally(range(self.simulated.paths))
+        return tally.group_means(engine.sampling.pairs_neighbours)[: engine.plan.trades + 1]
 
     def prices(self, book: Book, keeps_exercise: bool) -> Floats:
         """Keeping each path's exercise is right to first order. For more, the policies are trained again."""

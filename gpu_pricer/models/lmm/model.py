@@ -1,6 +1,6 @@
 """The LMM's terms, and the model that they make on a grid."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -24,7 +24,7 @@ USUAL_FACTORS = 3
 
 
 class Lmm(ModelTerms):
-    """d(F + shift) / (F + shift) = drift dt + volatility e . dW for each forward F, with e a unit vector."""
+    """The LIBOR market model: d(F + shift) / (F + shift) = drift dt + volatility e . dW, with e a unit vector."""
 
     type: Literal["lmm"]
     tenor: Frequency | None = None
@@ -38,6 +38,10 @@ class Lmm(ModelTerms):
     shift: NonNegativeRate = 0.0
     measure: Annotated[Literal["spot", "terminal"], AnyCase] = "spot"
     scheme: Annotated[Literal["predictor_corrector", "log_euler"], AnyCase] = "predictor_corrector"
+    closed_forms: ClassVar[str] = (
+        "caps and floors whose periods each lie within one period of its grid, or for compounded rates are one "
+        "(leave out model.tenor and model.grid, and price the trade alone, to make them so)"
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -99,11 +103,6 @@ class Lmm(ModelTerms):
 
 
 class LmmModel(Model):
-    closed_forms = (
-        "caps and floors whose periods each lie within one period of its grid, or for compounded rates are one "
-        "(leave out model.tenor and model.grid, and price the trade alone, to make them so)"
-    )
-
     def __init__(self, terms: Lmm, forwards: Forwards, whole_grid: Floats, warnings: list[str]) -> None:
         self.terms, self.forwards, self.curve = terms, forwards, forwards.curve
         self.deflates_by_bank_account = terms.measure == "spot"

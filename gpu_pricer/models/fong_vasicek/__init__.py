@@ -1,0 +1,1 @@
+"""The Fong-Vasicek model: a Vasicek rate with a stochastic variance."""

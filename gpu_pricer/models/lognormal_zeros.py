@@ -1,0 +1,62 @@
+"""What the Gaussian rate models share: their deflated zeros are jointly lognormal."""
+
+from abc import abstractmethod
+
+import numpy as np
+from scipy.special import ndtr
+
+from gpu_pricer.arrays import INSTANT, Floats, offsets
+from gpu_pricer.claims import Claims
+from gpu_pricer.errors import Location, MarketError
+from gpu_pricer.formulas import black
+from gpu_pricer.models.base import LognormalRatio, Model
+from gpu_pricer.models.one_factor import positive_part_means
+
+CLOSED_FORMS = "bond futures, caps, floors, and European options that are settled physically or at the cash price"
+# Past this variance of a log discount factor, the factor leaves the range of a double.
+LARGEST_VARIANCE = 500.0
+
+
+class LognormalZeros(Model):
+    is_lognormal = True
+    source: Location = ("model", "volatility")
+
+    @abstractmethod
+    def ratio_variance(self, times: Floats, early: Floats, late: Floats) -> Floats:
+        """Of log Z(t, early) - log Z(t, late), even if the first has matured."""
+
+    @abstractmethod
+    def sum_values(self, options: Claims) -> Floats:
+        """Of options on zeros that have not matured."""
+
+    def in_range(self, variances: Floats) -> Floats:
+        if not np.all(variances < LARGEST_VARIANCE):
+            message = "rates explode over this horizon; lower the volatility (1% is 0.01) or raise the mean reversion"
+            raise MarketError(message, *self.source)
+        return variances
+
+    def lognormal_ratio(self, times: Floats, horizon: float) -> LognormalRatio:
+        gathered = self.ratio_variance(times, np.full(len(times), times[-1]), np.full(len(times), horizon))
+        return LognormalRatio(times[-1], horizon, 0.0, np.maximum(gathered[-1] - gathered, 0))
+
+    def option_values(self, options: Claims) -> Floats:
+        values, first_terms = np.full(len(options), np.nan), offsets(options.sizes)[:-1]
+        is_pair = options.sizes == 2
+        is_sum = ~is_pair & (options.maturities[first_terms] > options.times - INSTANT)
+        if is_pair.any():
+            pairs = options.select(is_pair)
+            early, late = (pairs.weights * self.curve.discount(pairs.maturities)).reshape(-1, 2).T
+            variances = self.ratio_variance(pairs.times, pairs.maturities[0::2], pairs.maturities[1::2])
+            values[is_pair] = black(early, -late, np.sqrt(self.in_range(variances)))[0]
+        if is_sum.any():
+            values[is_sum] = self.sum_values(options.select(is_sum))
+        return values
+
+
+def one_factor_values(options: Claims, logs: Floats, slopes: Floats) -> Floats:
+    """Where term j's zero is exp(log_j - slope_j z - slope_j^2 / 2) for one standard normal z."""
+    firsts = offsets(options.sizes)[:-1]
+    reach = -9 - np.maximum.reduceat(slopes, firsts), 9 - np.minimum.reduceat(slopes, firsts)
+    return positive_part_means(
+        options, np.exp(logs), logs - slopes**2 / 2, slopes, reach, lambda terms, z: ndtr(z + slopes[terms])
+    )

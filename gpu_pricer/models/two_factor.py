@@ -1,0 +1,162 @@
+"""Two-factor Gaussian short rates: G2++ and two-factor Hull-White.
+
+Both are linear systems d(x, y, I) = A (x, y, I) dt + noise, with I the integral of the short rate's random part. They
+are solved as such, so equal or zero mean reversions need no special case.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+from pydantic import Field
+
+from gpu_pricer.arrays import Floats, Integers, group_sums
+from gpu_pricer.claims import Claims, Zeros
+from gpu_pricer.errors import Location
+from gpu_pricer.inputs import Input, each_input
+from gpu_pricer.market.interpolation import Curve
+from gpu_pricer.models.base import Model, ModelTerms, Setting, Simulation, Stepping, Tables
+from gpu_pricer.models.lognormal_zeros import CLOSED_FORMS, LognormalZeros, one_factor_values
+from gpu_pricer.montecarlo.bridge import Noise
+from gpu_pricer.terms import Correlation, NormalVolatility, SignedSpeed
+
+_PAIR = Field(min_length=2, max_length=2)
+SERIES_TERMS = 12
+MINOR_POINTS = 16
+
+
+def _covariance(first: float, second: float, correlation: float) -> Floats:
+    shared = correlation * first * second
+    return np.array([[first**2, shared, 0], [shared, second**2, 0], [0, 0, 0]])
+
+
+class G2(ModelTerms):
+    """G2++: r = x + y + a path fitted to the curve, with dx = -a x dt + s dW and y alike."""
+
+    type: Literal["g2"]
+    mean_reversions: Annotated[list[SignedSpeed], _PAIR]
+    volatilities: Annotated[list[NormalVolatility], _PAIR]
+    correlation: Correlation
+    closed_forms: ClassVar[str] = CLOSED_FORMS
+
+    def volatility_inputs(self) -> list[Input]:
+        return each_input(self, "volatilities", is_signed=False)
+
+    def build(self, setting: Setting) -> Model:
+        (a, b), (first, second) = self.mean_reversions, self.volatilities
+        drift, noise = np.array([[-a, 0, 0], [0, -b, 0], [1, 1, 0]]), _covariance(first, second, self.correlation)
+        return TwoFactorModel(setting.curve, drift, noise, ("model", "volatilities"))
+
+
+class TwoFactorHullWhite(ModelTerms):
+    """Two-factor Hull-White: dr = (theta(t) + u - a r) dt + s dW1 and du = -b u dt + s_u dW2, fitted to the curve."""
+
+    type: Literal["hull_white_2f"]
+    mean_reversion: SignedSpeed
+    volatility: NormalVolatility
+    drift_mean_reversion: SignedSpeed
+    drift_volatility: NormalVolatility
+    correlation: Correlation
+    closed_forms: ClassVar[str] = CLOSED_FORMS
+
+    def volatility_inputs(self) -> list[Input]:
+        return super().volatility_inputs() + each_input(self, "drift_volatility", is_signed=False)
+
+    def build(self, setting: Setting) -> Model:
+        drift = np.array([[-self.mean_reversion, 1, 0], [0, -self.drift_mean_reversion, 0], [1, 0, 0]])
+        noise = _covariance(self.volatility, self.drift_volatility, self.correlation)
+        return TwoFactorModel(setting.curve, drift, noise, ("model", "volatility"))
+
+
+@dataclass(frozen=True)
+class TwoFactorTables(Tables):
+    steps: int
+    move: Floats
+    noise: Floats
+    """[step][x, y or I][draw], lower triangular."""
+    first_zero: Integers
+    intercept: Floats
+    slopes: Floats
+
+    def simulate(self, draws: Floats) -> Floats:
+        state, zeros = np.zeros((3, draws.shape[1])), np.empty((len(self.intercept), draws.shape[1]))
+        for step in range(self.steps):
+            state = self.move[step] @ state + self.noise[step] @ draws[3 * step : 3 * step + 3]
+            seen = slice(*self.first_zero[step : step + 2])
+            zeros[seen] = np.exp(self.intercept[seen, None] - state[2] - self.slopes[seen] @ state[:2])
+        return zeros
+
+
+def _lower_roots(covariances: Floats) -> Floats:
+    """Cholesky factors that allow a factor to have no variance of its own."""
+    roots, left = np.zeros(covariances.shape), covariances.copy()
+    for column in range(covariances.shape[1]):
+        own = left[:, column, column]
+        counts = own > 1e-14 * covariances[:, column, column]
+        roots[:, column:, column] = left[:, column:, column] / np.sqrt(np.where(counts, own, np.inf))[:, None]
+        left -= roots[:, :, column, None] * roots[:, None, :, column]
+    return roots
+
+
+class TwoFactorModel(LognormalZeros):
+    def __init__(self, curve: Curve, drift: Floats, noise: Floats, source: Location) -> None:
+        self.curve, self.drift, self.noise, self.source = curve, drift, noise, source
+
+    def transition(self, lengths: Floats) -> tuple[Floats, Floats]:
+        """The matrix that moves the mean, and the covariance: by series over a short time, then by doubling it."""
+        lengths, places = np.unique(lengths, return_inverse=True)
+        doublings = max(0, math.ceil(math.log2(16 * np.abs(self.drift).max() * lengths.max(initial=1e-9))))
+        moves, spreads = [np.eye(3)], [np.zeros((3, 3)), self.noise]
+        for order in range(1, SERIES_TERMS):
+            moves.append(self.drift @ moves[-1] / order)
+            spreads.append((self.drift @ spreads[-1] + spreads[-1] @ self.drift.T) / (order + 1))
+        powers = np.vander(lengths / 2**doublings, SERIES_TERMS, increasing=True)
+        move, spread = np.tensordot(powers, moves, 1), np.tensordot(powers, spreads[:-1], 1)
+        for _ in range(doublings):
+            move, spread = move @ move, spread + move @ spread @ move.transpose(0, 2, 1)
+        return move[places], spread[places]
+
+    def _exposures(self, times: Floats, maturities: Floats) -> Floats:
+        """How far log Z(t, T) falls as x, y and I rise."""
+        return self.transition(np.round(maturities - times, 12))[0][:, 2]
+
+    def log_covariance(self, times: Floats, first: Floats, second: Floats) -> Floats:
+        exposures = self._exposures(times, first), self._exposures(times, second)
+        return np.einsum("ti,tij,tj->t", exposures[0], self.transition(times)[1], exposures[1])
+
+    def ratio_variance(self, times: Floats, early: Floats, late: Floats) -> Floats:
+        split, end = np.minimum(times, early), np.minimum(times, late)
+        gaps = self._exposures(split, late) - self._exposures(split, early)
+        before = np.einsum("ti,tij,tj->t", gaps, self.transition(split)[1], gaps)
+        return np.maximum(before + self.log_covariance(end - split, late - split, late - split), 0)
+
+    def simulation(self, zeros: Zeros, stepping: Stepping) -> Simulation:
+        times, first_zero = zeros.events()
+        move, spread = self.transition(np.diff(times, prepend=0.0))
+        variances = self.in_range(self.log_covariance(zeros.times, zeros.maturities, zeros.maturities))
+        bonds = (
+            self.curve.log_discount(zeros.maturities) - variances / 2,
+            self._exposures(zeros.times, zeros.maturities),
+        )
+        tables = TwoFactorTables(len(times), move, _lower_roots(spread), first_zero, bonds[0], bonds[1][:, :2])
+        importances = np.array([1, 0.5, 0.01 / max(1, len(times)) ** 2])
+        noise = Noise(np.repeat(times, 3), np.tile(np.arange(3), len(times)), importances)
+        return Simulation("two_factor", tables, noise, len(times), work=230 * len(times) + 22 * len(zeros))
+
+    def sum_values(self, options: Claims) -> Floats:
+        """Exact along the direction in which each payoff moves most, and by quadrature across it."""
+        owners, count = options.owners, len(options)
+        roots = _lower_roots(self.transition(options.times)[1][:, :2, :2])
+        exposures = self._exposures(options.times[owners], options.maturities)[:, :2]
+        slopes, logs = np.einsum("ti,tij->tj", exposures, roots[owners]), self.curve.log_discount(options.maturities)
+        self.in_range(np.sum(slopes**2, axis=1))
+        pull = [group_sums(owners, options.weights * np.exp(logs) * column, count) for column in slopes.T]
+        angles = np.arctan2(pull[1], pull[0])[owners]
+        major = slopes[:, 0] * np.cos(angles) + slopes[:, 1] * np.sin(angles)
+        minor = slopes[:, 1] * np.cos(angles) - slopes[:, 0] * np.sin(angles)
+        points, weights = hermegauss(MINOR_POINTS)
+        given = logs - minor * (points[:, None] + minor / 2)
+        values = one_factor_values(Claims.joined([options] * MINOR_POINTS), given.ravel(), np.tile(major, MINOR_POINTS))
+        return weights @ values.reshape(MINOR_POINTS, count) / weights.sum()

@@ -1,0 +1,100 @@
+"""Forwards and futures on bonds. Prices are clean, and a coupon due at delivery stays with the seller."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from gpu_pricer.arrays import INSTANT, DeviceArray, Namespace, snapped
+from gpu_pricer.claims import Claims
+from gpu_pricer.errors import InputError, located
+from gpu_pricer.market.market import MarketView
+from gpu_pricer.market.times import Time
+from gpu_pricer.products.bond_options import UnderlyingBond
+from gpu_pricer.products.contract import Contract, Delivery, Flows, Measure, Statistics
+from gpu_pricer.products.trade import Notional, Trade
+from gpu_pricer.terms import FractionOfFace
+
+# The trapezoid rule on this many dates is within about 1e-4 of continuous margining.
+MARGIN_DATES = 16
+
+
+class DeliveryTerms(Trade):
+    delivery: Time
+    bond: UnderlyingBond
+    notional: Notional = 1.0
+
+    def delivered(self, market: MarketView) -> Delivery | None:
+        time = market.clock.time(self.delivery, "delivery")
+        if time < INSTANT:
+            return None
+        with located("bond"):
+            bond = self.bond.schedule(market, 1.0)
+        if not bond.outstanding(time):
+            raise InputError("the bond must mature after the delivery; make the delivery earlier", "delivery")
+        payments = bond.payments_after(time)
+        maturities, weights = np.append(time, payments.maturities), np.append(-bond.accrued(time), payments.weights)
+        return Delivery(time, maturities, weights, self.sign * self.notional)
+
+
+class BondForward(DeliveryTerms):
+    type: Literal["bond_forward"]
+    strike: FractionOfFace
+
+    def resolve(self, market: MarketView) -> Contract:
+        if (bond := self.delivered(market)) is None:
+            return Contract()
+        discounts, weights = market.discounting.discount(bond.maturities), bond.weights.copy()
+        weights[0] -= self.strike
+        flows = Flows("delivery", Claims.single(bond.time, bond.maturities, weights, bond.scale), np.array([bond.time]))
+        return Contract([flows], {"forward_price": float(bond.weights @ discounts / discounts[0])})
+
+
+class BondFuture(DeliveryTerms):
+    """Its `price` is the futures price times the notional, which is no present value."""
+
+    type: Literal["bond_future"]
+
+    def resolve(self, market: MarketView) -> Contract:
+        if (bond := self.delivered(market)) is None:
+            return Contract()
+        dates, ones = snapped(np.linspace(0, bond.time, MARGIN_DATES + 1)), np.ones(MARGIN_DATES + 1)
+        dates[-1] = bond.time
+        terms = [
+            (maturity * ones, weight * ones) for maturity, weight in zip(bond.maturities, bond.weights, strict=True)
+        ]
+        observed = [Claims.payments(dates, ones), Claims.of(dates, [(bond.time * ones, ones)]), Claims.of(dates, terms)]
+        # Money banked today: deflated, it turns any model's measure into the risk-neutral one.
+        observed.append(Claims.single(bond.time, np.zeros(1), np.ones(1)))
+        margins = _Margins(bond.scale)
+        statistics = Statistics(("gain_variance", "discounted_variance"), margins.fitted)
+        payoff = {"payoff": margins.settlement, "statistics": statistics, "delivery": bond}
+        return Contract([Flows("futures", Claims.joined(observed), np.array([bond.time]), **payoff)])  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class _Margins:
+    scale: float
+
+    def _forwards(self, xp: Namespace, seen: DeviceArray, first: int = 0) -> DeviceArray:
+        count = MARGIN_DATES + 1
+        zeros, bonds = seen[count + first : 2 * count, :], seen[2 * count + first : 3 * count, :]
+        return self.scale * bonds / xp.clip(zeros, 1e-300, None)
+
+    def settlement(self, xp: Namespace, seen: DeviceArray) -> DeviceArray:
+        return self._forwards(xp, seen, MARGIN_DATES)[0, :] * seen[3 * (MARGIN_DATES + 1), :]
+
+    def fitted(self, xp: Namespace, pilot: DeviceArray) -> Measure:
+        """Before delivery the futures price is taken as the forward price times the factor that gives it its mean.
+
+        That is exact for a zero in a Gaussian model. Elsewhere its error enters only through the discounting.
+        """
+        means = xp.mean(self._forwards(xp, pilot), axis=1, keepdims=True)
+        factors = xp.where(xp.abs(means) > 0, means[-1:, :] / means, 1.0)
+
+        def measure(seen: DeviceArray) -> list[DeviceArray]:
+            futures, deflators = factors * self._forwards(xp, seen), seen[: MARGIN_DATES + 1, :]
+            gains = (deflators[1:, :] + deflators[:-1, :]) / 2 * (futures[1:, :] - futures[:-1, :])
+            return [xp.sum(gains, axis=0), deflators[-1, :] * futures[-1, :]]
+
+        return measure
