@@ -49,6 +49,8 @@ class SimulatedBook:
                     "this needs paths that reprice the bonds, which Bollinger bands do not; leave out one of the two"
                 )
                 raise InputError(message, "method", field)
+        if not book.model.deflates_by_bank_account and any(f.delivery for c in book.contracts for f in c.flows):
+            raise InputError('a futures price is a mean under the spot measure; write "spot"', "model", "measure")
         self.controls = self._controls()
         inputs = {trade: controls.inputs for trade, controls in self.controls.items()}
         self.plan = make_plan(book.contracts, book.model, self.stepping, book.request.cash_flows, inputs)

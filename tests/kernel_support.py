@@ -40,9 +40,9 @@ def plan_of(model, trades=BOOK):
     return make_plan(book.contracts, book.model, Stepping())
 
 
-def assert_paths_match_numpy(backend, model, paths=139, single=False):
+def assert_paths_match_numpy(backend, model, paths=139, single=False, books=(BOOK, BOOK[3:4])):
     """An odd count leaves a ragged last lane, and a late first path sets the high word of the counter."""
-    for trades, sobol in ((BOOK, False), (BOOK[3:4], True)):
+    for trades, sobol in zip(books, (False, True), strict=True):
         program = plan_of(model, trades).program
         sampling = Sampling.of(program.simulation.noise, 2**63 + 5, antithetic=True, stream=3, sobol=sobol)
         sampling = replace(sampling, sobol_dimensions=sampling.sobol_dimensions * 2 // 3)

@@ -13,6 +13,18 @@ HULL_WHITE = {"type": "hull_white", "mean_reversion": 0.03, "volatility": 0.01}
 VASICEK = {"type": "vasicek", "r0": 0.03, "mean_reversion": 0.1, "long_term_mean": 0.04, "volatility": 0.012}
 CIR = {"type": "cir", "r0": 0.03, "mean_reversion": 0.4, "long_term_mean": 0.05, "volatility": 0.15}
 CIR_AT_ZERO = {"type": "cir", "r0": 0.05, "mean_reversion": 0.1, "long_term_mean": 0.1, "volatility": 0.5}
+G2 = {"type": "g2", "mean_reversions": [0.5, 0.05], "volatilities": [0.015, 0.009], "correlation": -0.78}
+BLACK_KARASINSKI = {"type": "black_karasinski", "mean_reversion": 0.1, "volatility": 0.25}
+BDT = {"type": "bdt", "times": [1, 5, 30], "short_rate_volatilities": [0.25, 0.2, 0.15]}
+CKLS = CIR | {"type": "ckls", "volatility": 0.3, "elasticity": 1.0}
+CHEYETTE = {"type": "cheyette", "mean_reversion": 0.05, "volatility": 0.09, "elasticity": 0.7}
+FONG_VASICEK = {"type": "fong_vasicek", "r0": 0.03, "mean_reversion": 0.3, "long_term_mean": 0.04, "v0": 2e-4}
+FONG_VASICEK |= {"variance_mean_reversion": 1.0, "long_term_variance": 3e-4, "variance_volatility": 0.02}
+FONG_VASICEK |= {"correlation": -0.6, "rate_risk_price": 0.2, "variance_risk_price": 0.1}
+BLACK_SCHOLES = {"type": "black_scholes", "spot": 36, "volatility": 0.2}
+NGARCH = {"type": "ngarch", "spot": 50, "variance": 1e-5 / 0.091, "omega": 1e-5, "beta": 0.8, "alpha": 0.1}
+NGARCH |= {"asymmetry": 0.3, "risk_price": 0.2, "periods_per_year": 365}
+CATALOGUE = {entry.type: entry for entry in gpu_pricer.list_models().models}
 
 
 def lmm(volatility=0.2, **terms):
@@ -30,6 +42,15 @@ MODELS = {
     "vasicek": VASICEK,
     "cir": CIR,
     "cir_at_zero": CIR_AT_ZERO,
+    "shifted_cir": CIR | {"type": "shifted_cir", "volatility": 0.08},
+    "ho_lee": {"type": "ho_lee", "volatility": 0.008},
+    "g2": G2,
+    "hull_white_2f": HULL_WHITE | {"type": "hull_white_2f", "drift_mean_reversion": 0.03, "drift_volatility": 0.002, "correlation": -0.3},
+    "black_karasinski": BLACK_KARASINSKI,
+    "bdt": BDT,
+    "ckls": CKLS,
+    "cheyette": CHEYETTE,
+    "fong_vasicek": FONG_VASICEK,
     "lmm_1": lmm(),
     "lmm_2_shifted": lmm(0.15, correlation=REBONATO, factors=2, shift=0.02),
     "lmm_3_abcd": lmm({"type": "abcd", "a": 0.05, "b": 0.15, "c": 0.6, "d": 0.13}, correlation=REBONATO),
@@ -37,6 +58,9 @@ MODELS = {
     "lmm_7_euler": lmm(correlation=REBONATO, factors=7, scheme="log_euler"),
 }
 each_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+# One of each way of stepping, for the slower tests of what no model takes part in.
+FAMILIES = ["hull_white", "g2", "cir", "black_karasinski", "fong_vasicek", "lmm_3_abcd", "lmm_4_terminal"]
+each_family = pytest.mark.parametrize("model", [MODELS[name] for name in FAMILIES], ids=FAMILIES)
 
 BOOK = [
     {"type": "zero_bond", "maturity": 3.37},
@@ -55,7 +79,7 @@ def flat(rate, compounding="continuous"):
 
 
 def request(model, trades, curve=KINKED, market=None, **method):
-    curves = {} if model["type"] in ("vasicek", "cir") else {"curve": curve}
+    curves = {"curve": curve} if getattr(CATALOGUE.get(model["type"]), "needs_curve", True) else {}
     method = method if method.get("type") else {"paths": 100_000, "seed": 11} | method
     trades = trades if isinstance(trades, list) else [trades]
     return {"market": curves | (market or {}), "model": model, "trades": trades, "method": method}
@@ -67,6 +91,10 @@ def simulate(*arguments, **method):
 
 def exact(*arguments, **market):
     return gpu_pricer.price(request(*arguments, **market, type="analytic"))
+
+
+def on_grid(method, *arguments, **settings):
+    return gpu_pricer.price(request(*arguments, type=method, **settings))
 
 
 def prices(response):

@@ -16,7 +16,7 @@ from support import BOOK, HULL_WHITE, MODELS, each_model, lmm, prices, refusal, 
 
 import gpu_pricer
 from gpu_pricer import selection
-from gpu_pricer.backends.cpu import CpuBackend
+from gpu_pricer.backends.cpu import CpuBackend, instruction_sets
 from gpu_pricer.backends.numpy import NumpyBackend
 from gpu_pricer.montecarlo.draws import Sampling
 from gpu_pricer.montecarlo.engine import Engine
@@ -74,6 +74,8 @@ class WideLane:
 @needs_compiler
 @pytest.mark.parametrize("single", [False, True])
 def test_the_avx512_lane_matches_numpy_on_any_processor(tmp_path, single):
+    if "avx512" in instruction_sets():
+        pytest.skip("this processor runs the real one")
     backend = CpuBackend(
         WideLane(shared_library(SHIMS / "wide_lane.cpp", tmp_path, *["-DSINGLE_PRECISION"] * single)), 1
     )

@@ -21,7 +21,8 @@ from gpu_pricer.trial import verified
 @pytest.fixture(scope="module")
 def compiled():
     compile_cuda = pytest.importorskip("tools.compile_cuda", reason="NVRTC is not installed")
-    builds = list(itertools.product(compile_cuda.ARCHITECTURES, [False, True]))
+    # The adjoints, which only float64 has, take most of a minute; the tool builds them for the other architectures.
+    builds = [("sm_80", False), *itertools.product(compile_cuda.ARCHITECTURES, [True])]
     with ThreadPoolExecutor(2) as pool:
         return dict(zip(builds, pool.map(lambda build: compile_cuda.compile_kernels(*build), builds), strict=True))
 

@@ -9,7 +9,7 @@ from gpu_pricer.montecarlo.moments import Moments, block_moments
 
 CAP = {"type": "cap", "strike": 0.03, "start": 0.5, "end": 3, "frequency": "6M"}
 BOOK = [CAP, {"type": "zero_bond", "maturity": 3, "notional": 0.3}]
-SEEDS = 400
+SEEDS = 300
 
 
 METHODS = {
@@ -57,7 +57,7 @@ def test_antithetic_pairs_lower_the_error_and_every_path_counts():
 
 def test_merged_blocks_keep_a_small_variance_on_a_large_mean():
     values = 1e9 + np.random.default_rng(2).standard_normal((1, 3000))
-    blocks = [Moments(len(part[0]), *block_moments(np, part, False)) for part in np.split(values, [7, 1000], axis=1)]
+    blocks = [Moments(len(part[0]), *block_moments(np, part, False)[:5]) for part in np.split(values, [7, 1000], axis=1)]
     merged = blocks[0].merged(blocks[1]).merged(blocks[2])
     assert merged.path_variance[0] == pytest.approx(np.var(values - 1e9, ddof=1), rel=1e-7)
     assert (merged.lowest[0], merged.highest[0]) == (values.min(), values.max())

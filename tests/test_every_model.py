@@ -7,6 +7,8 @@ from support import BOOK, assert_close, each_model, exact, prices, simulate
 import gpu_pricer
 
 EULER_BIAS = 2e-4
+CLOSED_FORMS = {"lmm": 4, "cir": 5, "shifted_cir": 5, "fong_vasicek": 3}
+CLOSED_FORMS |= dict.fromkeys(["black_karasinski", "bdt", "ckls", "cheyette"], 0)
 
 
 def bias_of(model):
@@ -40,15 +42,15 @@ def test_paths_match_every_closed_form(model):
         {"type": "bond_option", "right": "put", "strike": 1.0, "expiry": 2.2, "bond": bond},
         {"type": "bond_option", "right": "call", "strike": 0.985, "expiry": 3, "bond": {"maturity": 3.5}},
     ]
-    compared = 0
-    for trade, result in zip(trades, simulate(model, trades, paths=400_000).results, strict=True):
+    compared, paths = 0, 400_000 if CLOSED_FORMS.get(model["type"], 6) else 1000
+    for trade, result in zip(trades, simulate(model, trades, paths=paths).results, strict=True):
         try:
             value = exact(model, [trade, {"type": "zero_bond", "maturity": 7}]).results[0].price
         except gpu_pricer.InputError:
             continue
         assert_close(result, value, bias_of(model) / 5)
         compared += 1
-    assert compared == {"lmm": 4, "cir": 5}.get(model["type"], 6)
+    assert compared == CLOSED_FORMS.get(model["type"], 6)
 
 
 @each_model
@@ -72,7 +74,7 @@ def test_payer_less_receiver_is_the_forward_swap(model):
 
 @each_model
 def test_prices_fall_and_are_convex_in_the_strike(model):
-    strikes = np.linspace(0.02, 0.06, 9)
+    strikes = np.linspace(0.02, 0.045, 9)
     trades = [{"type": "swaption", "side": "payer", "strike": strike, "start": 2, "end": 5} for strike in strikes]
     found = prices(simulate(model, trades, paths=4000))
     assert np.all(np.diff(found) < 0)

@@ -21,6 +21,7 @@ from support import (
     HULL_WHITE,
     REBONATO,
     assert_close,
+    each_family,
     each_model,
     exact,
     flat,
@@ -47,7 +48,7 @@ def test_a_bermudan_is_never_below_its_best_european(model):
     assert found.exercise.bias == "low"
 
 
-@each_model
+@each_family
 def test_rights_move_a_price_the_way_of_the_party_that_has_them(model):
     straight, puttable = CALLABLE | {"calls": []}, GAME | {"calls": []}
     swap = {"type": "swap", "side": "payer", "fixed_rate": 0.035, "end": 6}
@@ -60,7 +61,7 @@ def test_rights_move_a_price_the_way_of_the_party_that_has_them(model):
     assert found[4] < found[5] < found[6]
 
 
-@each_model
+@each_family
 def test_backends_agree_on_early_exercise_and_its_bounds(model):
     method = {"paths": 1000, "training_paths": 1024, "upper_bound": True, "outer_paths": 100, "inner_paths": 64}
     first, second = (simulate(model, EARLY_BOOK[:2], backend=name, **method) for name in ("auto", "numpy"))

@@ -6,9 +6,11 @@ from kernel_support import kernels_for
 from support import (
     BOOK,
     CIR,
+    BDT,
     CIR_AT_ZERO,
     HULL_WHITE,
     assert_close,
+    each_family,
     each_model,
     exact,
     flat,
@@ -59,7 +61,7 @@ def test_dimensions_past_the_table_come_from_philox():
     assert_close(response.total, exact(CIR, zero).total.price)
 
 
-@each_model
+@each_family
 def test_controls_lower_the_error_and_leave_the_price(model):
     trades = [*BOOK, *EARLY_BOOK[:2]]
     plain, controlled = (
@@ -133,7 +135,7 @@ def test_single_precision_stays_within_a_fraction_of_a_basis_point(model):
     double, single = (simulate(model, BOOK, paths=20_000, precision=name) for name in ("float64", "float32"))
     assert single.run.precision == "float32"
     assert prices(single) != prices(double)
-    assert prices(single) == pytest.approx(prices(double), abs=2e-5 if model == CIR_AT_ZERO else 3e-6)
+    assert prices(single) == pytest.approx(prices(double), abs=2e-5 if model in (CIR_AT_ZERO, BDT) else 3e-6)
 
 
 def test_numpy_says_that_it_has_no_single_precision():

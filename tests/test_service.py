@@ -30,6 +30,7 @@ def test_the_service_answers_what_python_does(client):
         "confidence_interval",
         "variance",
         "variance_reduction",
+        "variance_standard_error",
     }
     assert {"backend", "paths", "seed", "seconds", "version"} <= set(answer["run"])
 

@@ -247,6 +247,6 @@ def chi_square_below(x: Floats, degrees: float, noncentralities: Floats) -> Floa
     z = np.clip((x - degrees - noncentralities) / np.sqrt(variance), -40, 40)
     skewness = (8 * degrees + 24 * noncentralities) / variance**1.5
     found = np.asarray(ndtr(z - skewness * (z**2 - 1) / 6))
-    x, noncentralities = x[~is_large], noncentralities[~is_large]
+    x, noncentralities = np.maximum(x[~is_large], 0), noncentralities[~is_large]
     found[~is_large] = chndtr(x, degrees, noncentralities) if degrees > 1e-12 else 1 - chndtr(noncentralities, 2, x)
     return found

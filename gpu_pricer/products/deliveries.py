@@ -64,7 +64,7 @@ class BondFuture(DeliveryTerms):
             (maturity * ones, weight * ones) for maturity, weight in zip(bond.maturities, bond.weights, strict=True)
         ]
         observed = [Claims.payments(dates, ones), Claims.of(dates, [(bond.time * ones, ones)]), Claims.of(dates, terms)]
-        # Money banked today: deflated, it turns any model's measure into the risk-neutral one.
+        # Observing money banked today tells a model that its bank account must accrue continuously.
         observed.append(Claims.single(bond.time, np.zeros(1), np.ones(1)))
         margins = _Margins(bond.scale)
         statistics = Statistics(("gain_variance", "discounted_variance"), margins.fitted)
@@ -82,7 +82,7 @@ class _Margins:
         return self.scale * bonds / xp.clip(zeros, 1e-300, None)
 
     def settlement(self, xp: Namespace, seen: DeviceArray) -> DeviceArray:
-        return self._forwards(xp, seen, MARGIN_DATES)[0, :] * seen[3 * (MARGIN_DATES + 1), :]
+        return self._forwards(xp, seen, MARGIN_DATES)[0, :]
 
     def fitted(self, xp: Namespace, pilot: DeviceArray) -> Measure:
         """Before delivery the futures price is taken as the forward price times the factor that gives it its mean.
