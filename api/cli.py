@@ -96,6 +96,14 @@ def price(
 
 
 @app.command()
+def models() -> None:
+    """List the models, with their parameters and methods."""
+    for entry in gpu_pricer.list_models().models:
+        fields = ", ".join(name for name in entry.parameters["properties"] if name != "type")
+        typer.echo(f"{entry.type}\n  {entry.description}\n  fields: {fields}\n  methods: {', '.join(entry.methods)}")
+
+
+@app.command()
 def backends() -> None:
     """Try each backend here, and say which is used and why any other is not."""
     health = gpu_pricer.health()

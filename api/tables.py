@@ -13,6 +13,7 @@ from gpu_pricer.response import CashFlow, Estimate, Sensitivity
 
 _FIGURES = {
     "clean_price": ("Clean", "{:,.10g}"),
+    "forward_price": ("Forward", "{:.6f}"),
     "par_rate": ("Par rate", "{:.4%}"),
     "par_spread": ("Par spread", "{:.4%}"),
     "normal_vol": ("Normal vol", "{:.4%}"),
@@ -76,6 +77,10 @@ def _further_rows(estimate: Estimate) -> Iterator[tuple[str, float, float | None
         yield "expected life", round(exercise.expected_life, 2), None
         if foresight := exercise.perfect_foresight:
             yield "perfect foresight (a loose bound)", foresight.price, foresight.standard_error
+    if plain_estimate := estimate.without_overlay:
+        yield "price without the overlay", plain_estimate.price, plain_estimate.standard_error
+    for quantile in estimate.distribution.quantiles if estimate.distribution else ():
+        yield f"{100 * quantile.level:g}% quantile", quantile.value, quantile.standard_error
     if bias := estimate.time_step_bias:
         yield "time-step bias", bias.value, bias.standard_error
     for name, greek in estimate.greeks or ():

@@ -3,7 +3,7 @@
 import sys
 
 import gpu_pricer
-from benchmarks import bias, early_exercise, footprint, precision, throughput, time_to_error
+from benchmarks import bias, early_exercise, footprint, kernels, precision, throughput, time_to_error
 
 BENCHMARKS = {
     "peers": throughput.against_peers,
@@ -15,6 +15,8 @@ BENCHMARKS = {
     "exercise": early_exercise.run,
     "time-to-error": time_to_error.run,
     "greeks": time_to_error.greeks,
+    "kernels": kernels.against_numpy,
+    "tarn": kernels.tarn_against_a_cap,
     "bias": bias.time_steps,
 }
 

@@ -1,13 +1,13 @@
-"""The bias of the default time steps, against closed forms."""
+"""The bias of the default time steps, against closed forms or a fine grid."""
 
 import gpu_pricer
 from benchmarks.timing import print_table
-from benchmarks.workloads import WORKLOADS, Request, flat, lmm
+from benchmarks.workloads import MODELS, WORKLOADS, Request, flat, lmm
 
-PATHS = 2**24
+PATHS = 2**23
 
 
-def cir_case(expiry: float, strike: float, **terms: float) -> Request:
+def cir_case(expiry: float, strike: float, **terms: float | str) -> Request:
     option = {
         "type": "bond_option",
         "right": "call",
@@ -29,6 +29,9 @@ CASES = {
     "CIR, as workload D, 2-year option": cir_case(2, 0.8),
     "CIR, Feller's ratio 0.08, 5-year option": cir_case(5, 0.85, **AT_ZERO),
     "CIR, Feller's ratio 0.08, 3-month option": cir_case(0.25, 0.8, **AT_ZERO),
+    "Fong-Vasicek, variance at zero, 1-year option": cir_case(1, 0.8) | {"model": MODELS["fong_vasicek"]},
+    "CKLS with CIR's elasticity, 2-year option": cir_case(2, 0.8, type="ckls", elasticity=0.5),
+    "Cheyette, 5-year option": cir_case(5, 0.85) | {"model": MODELS["cheyette"], "market": flat(0.03)},
     "LMM, 20%, yearly": lmm_case(0.2, "1Y"),
     "LMM, 50%, half-yearly": lmm_case(0.5, "6M"),
     "LMM, 20%, half-yearly, log_euler": lmm_case(0.2, "6M", "log_euler"),
@@ -37,7 +40,9 @@ CASES = {
 
 def time_steps() -> None:
     def row(name: str, request: Request) -> list[str]:
-        exact = gpu_pricer.price(request | {"method": {"type": "analytic"}})
+        by_grid = request["model"]["type"] in ("ckls", "cheyette")
+        fine_grid = {"type": "pde", "nodes": 601, "steps_per_year": 64}
+        exact = gpu_pricer.price(request | {"method": fine_grid if by_grid else {"type": "analytic"}})
         found = gpu_pricer.price(request | {"method": {"paths": PATHS, "seed": 1}})
         cells = []
         for result, truth in zip(found.results, exact.results, strict=True):

@@ -70,6 +70,24 @@ WORKLOADS: dict[str, Request] = {
 SWAPTION = WORKLOADS["A"] | {"trades": [swaption(0.04, 5, 10, "3M")]}
 
 
+_REVERTING = {"r0": 0.04, "mean_reversion": 0.5, "long_term_mean": 0.05}
+_VARIANCE = {"v0": 0.001, "variance_mean_reversion": 1, "long_term_variance": 0.001, "variance_volatility": 0.06}
+_GARCH = {"variance": 1.1e-4, "omega": 1e-5, "beta": 0.8, "alpha": 0.1, "periods_per_year": 252}
+# One for each kernel.
+MODELS: dict[str, Request] = {
+    "hull_white": HULL_WHITE,
+    "g2": {"type": "g2", "mean_reversions": [0.5, 0.05], "volatilities": [0.015, 0.009], "correlation": -0.78},
+    "cir": WORKLOADS["D"]["model"],
+    "black_karasinski": {"type": "black_karasinski", "mean_reversion": 0.1, "volatility": 0.25},
+    "bdt": {"type": "bdt", "times": [1], "short_rate_volatilities": [0.2]},
+    "ckls": {"type": "ckls", **_REVERTING, "volatility": 0.3, "elasticity": 1},
+    "cheyette": {"type": "cheyette", "mean_reversion": 0.05, "volatility": 0.09, "elasticity": 0.7},
+    "fong_vasicek": {"type": "fong_vasicek", **_REVERTING, **_VARIANCE, "correlation": -0.6},
+    "ngarch": {"type": "ngarch", "spot": 50, **_GARCH},
+    "lmm": WORKLOADS["A"]["model"],
+}
+
+
 def bermudan(factors: int, scheme: str = "log_euler") -> Request:
     """One year into ten, quarterly, at the money on a flat 10%: the set-up of Andersen and Broadie."""
     trade = swaption(0.1, 1, 11, "3M") | {"exercise": "bermudan"}

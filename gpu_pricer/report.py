@@ -60,4 +60,6 @@ def _cash_flows(flows: Flows, market: MarketView, estimates: Iterator[tuple[floa
         if market.clock.valuation_date:
             line |= {f"{name}_date": market.clock.date(column[place]) for name, column in times.items()}
         amounts = {"expected_amount": value / discount, "discount_factor": discount, "present_value": value}
-        yield CashFlow(leg=flows.leg, standard_error=error, **amounts, **line)
+        yield CashFlow(
+            leg=flows.leg if isinstance(flows.leg, str) else flows.leg[place], standard_error=error, **amounts, **line
+        )

@@ -190,9 +190,7 @@ class SimulatedBook:
             valuation.add_details(place, variance_standard_error=errors[plan.plain_rows.get(place, place)])
         for payoff in plan.payoffs:
             for name, row in payoff.statistic_rows.items():
-                valuation.add_details(
-                    payoff.outputs[0], **{name: variances[row], f"{name}_standard_error": errors[row]}
-                )
+                valuation.add_details(payoff.trade, **{name: variances[row], f"{name}_standard_error": errors[row]})
         if wanted := self.book.request.distribution:
             for place, found in enumerate(distributions(engine, self.paths, wanted)):
                 valuation.add_details(place, distribution=found)

@@ -45,7 +45,8 @@ MODELS = {
     "shifted_cir": CIR | {"type": "shifted_cir", "volatility": 0.08},
     "ho_lee": {"type": "ho_lee", "volatility": 0.008},
     "g2": G2,
-    "hull_white_2f": HULL_WHITE | {"type": "hull_white_2f", "drift_mean_reversion": 0.03, "drift_volatility": 0.002, "correlation": -0.3},
+    "hull_white_2f": HULL_WHITE
+    | {"type": "hull_white_2f", "drift_mean_reversion": 0.03, "drift_volatility": 0.002, "correlation": -0.3},
     "black_karasinski": BLACK_KARASINSKI,
     "bdt": BDT,
     "ckls": CKLS,

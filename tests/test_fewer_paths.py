@@ -4,9 +4,9 @@ import pytest
 from exercise_cases import BERMUDAN, EARLY_BOOK, RISING
 from kernel_support import kernels_for
 from support import (
+    BDT,
     BOOK,
     CIR,
-    BDT,
     CIR_AT_ZERO,
     HULL_WHITE,
     assert_close,

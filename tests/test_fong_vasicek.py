@@ -80,7 +80,9 @@ def test_the_overlay_shows_the_plain_price_of_the_same_draws():
 
 
 def test_backends_agree_under_the_overlay():
-    found = [simulate(BANDED, CALL | {"expiry": 0.53}, paths=500, backend=name).total.price for name in ("auto", "numpy")]
+    found = [
+        simulate(BANDED, CALL | {"expiry": 0.53}, paths=500, backend=name).total.price for name in ("auto", "numpy")
+    ]
     assert found[0] == pytest.approx(found[1], rel=1e-9)
 
 

@@ -14,7 +14,11 @@ from gpu_pricer.risk.repricers import SimulatedRepricer
 
 CAP = BOOK[3]
 PAR = {"type": "par", "swaps": [{"maturity": year, "rate": 0.02 + year / 500} for year in (1, 2, 4, 7)]}
-ADJOINT_MODELS = {name: model for name, model in MODELS.items() if name.startswith(("hull_white_p", "vasicek", "lmm")) and "terminal" not in name}
+ADJOINT_MODELS = {
+    name: model
+    for name, model in MODELS.items()
+    if name.startswith(("hull_white_p", "vasicek", "lmm")) and "terminal" not in name
+}
 ADJOINT_MODELS |= {
     "lmm_caplets_substeps": lmm(
         {"type": "caplet", "expiries": [1, 3, 6], "values": [0.4, 0.38, 0.33]}, correlation=REBONATO

@@ -1,8 +1,7 @@
 """The tree, the PDE and dynamic programming."""
 
-import math
-
 import json
+import math
 from functools import cache
 
 import numpy as np
@@ -11,11 +10,11 @@ import QuantLib as ql
 from exercise_cases import BERMUDAN, EARLY_BOOK, RISING, SWISS, SWISS_CIR, SWISS_VASICEK, bermudan
 from support import (
     BOOK,
+    CATALOGUE,
     CIR,
     CIR_AT_ZERO,
     HULL_WHITE,
     MODELS,
-    CATALOGUE,
     VASICEK,
     assert_close,
     exact,
@@ -31,7 +30,11 @@ import gpu_pricer
 
 METHODS = ["tree", "pde", "dynamic_programming"]
 each_method = pytest.mark.parametrize("method", METHODS)
-ONE_STATE = {name: model for name, model in MODELS.items() if "dynamic_programming" in CATALOGUE[model["type"]].methods and name != "vasicek"}
+ONE_STATE = {
+    name: model
+    for name, model in MODELS.items()
+    if "dynamic_programming" in CATALOGUE[model["type"]].methods and name != "vasicek"
+}
 ONE_STATE |= {"repelling": HULL_WHITE | {"mean_reversion": -0.05}}
 ONE_STATE |= {
     "fast": VASICEK | {"mean_reversion": 2.0},
@@ -57,7 +60,9 @@ def on_grid(method, model, trades, curve=RISING, market=None, **settings):
 
 @each_pairing
 def test_european_trades_match_their_closed_forms_within_the_estimate(model, method):
-    trades = [trade for trade in BOOK if "settlement" not in trade and ("cir" not in model["type"] or "reset" not in trade)]
+    trades = [
+        trade for trade in BOOK if "settlement" not in trade and ("cir" not in model["type"] or "reset" not in trade)
+    ]
     trades += [BOOK[5] | {"start": 0.02, "end": 10.02}, BOOK[5] | {"start": 15, "end": 30}, BOOK[3] | {"end": 20}]
     for result, value in zip(on_grid(method, model, trades).results, prices(exact(model, trades, RISING)), strict=True):
         assert result.price == pytest.approx(value, abs=min(3 * result.error_estimate + 2e-7, 1e-4))

@@ -44,7 +44,9 @@ def quantlib_curve(rate):
 def quantlib_swaption(engine, curve):
     today, calendar, day_count = ql.Settings.instance().evaluationDate, ql.NullCalendar(), ql.SimpleDayCounter()
     dates = ql.Schedule([today + ql.Period(years, ql.Years) for years in range(2, 8)])
-    index = ql.IborIndex("plain", ql.Period("1Y"), 0, ql.EURCurrency(), calendar, ql.Unadjusted, False, day_count, curve)
+    index = ql.IborIndex(
+        "plain", ql.Period("1Y"), 0, ql.EURCurrency(), calendar, ql.Unadjusted, False, day_count, curve
+    )
     swap = ql.VanillaSwap(ql.Swap.Payer, 1, dates, 0.035, day_count, dates, index, 0, day_count)
     option = ql.Swaption(swap, ql.EuropeanExercise(dates[0]))
     option.setPricingEngine(engine)
@@ -75,7 +77,9 @@ def test_two_factor_hull_white_is_g2_and_is_smooth_where_its_speeds_meet():
     g2 = G2 | {"volatilities": [sigma, eta], "correlation": (rho * s - eta) / sigma}
     model = MODELS["hull_white_2f"] | {"mean_reversion": a, "drift_volatility": u}
     trades = [*OPTIONS, BOOK[4]]
-    assert prices(exact(model | {"drift_mean_reversion": b}, trades)) == pytest.approx(prices(exact(g2, trades)), rel=1e-9)
+    assert prices(exact(model | {"drift_mean_reversion": b}, trades)) == pytest.approx(
+        prices(exact(g2, trades)), rel=1e-9
+    )
     below, equal, above = (prices(exact(model | {"drift_mean_reversion": a + gap}, trades)) for gap in (-1e-6, 0, 1e-6))
     assert equal == pytest.approx(np.add(below, above) / 2, rel=1e-9)
 
@@ -99,7 +103,9 @@ def test_a_model_reduces_to_its_special_case(general, special):
     for result, value in zip(simulate(general, trades, paths=30_000).results, wanted, strict=True):
         assert_close(result, value, 1e-6)
     second = CATALOGUE[general["type"]].methods[-1]
-    assert prices(on_grid(second, general, trades)) == pytest.approx(wanted, abs=1e-10 if second == "analytic" else 1e-6)
+    assert prices(on_grid(second, general, trades)) == pytest.approx(
+        wanted, abs=1e-10 if second == "analytic" else 1e-6
+    )
 
 
 def test_ho_lee_gives_its_textbook_option():
@@ -162,7 +168,12 @@ def test_paths_match_the_models_grid(model):
 
 
 BDT_1990 = {"type": "bdt", "times": [1, 2, 3, 4, 5], "yield_volatilities": [0.2, 0.19, 0.18, 0.17, 0.16]}
-CURVE_1990 = {"type": "zero", "times": [1, 2, 3, 4, 5], "rates": [0.1, 0.11, 0.12, 0.125, 0.13], "compounding": "annual"}
+CURVE_1990 = {
+    "type": "zero",
+    "times": [1, 2, 3, 4, 5],
+    "rates": [0.1, 0.11, 0.12, 0.125, 0.13],
+    "compounding": "annual",
+}
 
 
 def test_the_bdt_example_of_1990_by_tree_and_by_paths():

@@ -3,7 +3,22 @@ import math
 import numpy as np
 import pytest
 from kernel_support import assert_paths_match_numpy, each_instruction_set, kernels_for
-from support import BLACK_SCHOLES, BOOK, HULL_WHITE, KINKED, NGARCH, assert_close, black_call, exact, flat, on_grid, prices, refusal, request, simulate
+from support import (
+    BLACK_SCHOLES,
+    BOOK,
+    HULL_WHITE,
+    KINKED,
+    NGARCH,
+    assert_close,
+    black_call,
+    exact,
+    flat,
+    on_grid,
+    prices,
+    refusal,
+    request,
+    simulate,
+)
 
 import gpu_pricer
 from gpu_pricer.backends.cpu import CpuBackend
@@ -12,7 +27,9 @@ PUT = {"type": "equity_option", "right": "put", "strike": 40, "expiry": 1}
 ASIAN = {"type": "asian_option", "right": "call", "strike": 100, "expiry": 0.25, "observations": 13}
 DP = "dynamic_programming"
 WEEKLY = NGARCH | {"spot": 40, "variance": 1e-3, "omega": 1e-4, "periods_per_year": 52, "dividend_yield": 0.02}
-each_share_model = pytest.mark.parametrize("model", [BLACK_SCHOLES | {"dividend_yield": 0.02}, WEEKLY], ids=["bs", "ngarch"])
+each_share_model = pytest.mark.parametrize(
+    "model", [BLACK_SCHOLES | {"dividend_yield": 0.02}, WEEKLY], ids=["bs", "ngarch"]
+)
 
 
 def test_every_method_gives_the_black_scholes_formula():
@@ -55,7 +72,9 @@ def test_the_put_of_longstaff_and_schwartz_and_its_frontier():
     assert all(len(ranges) == 1 and ranges[0][0] is None for ranges in frontier)
     assert np.all(np.diff([ranges[0][1] for ranges in frontier]) > -0.02)
     assert frontier[-1][0][1] == pytest.approx(40)
-    result = simulate(BLACK_SCHOLES, put, flat(0.06), control_variates=True, upper_bound=True, outer_paths=100).results[0]
+    result = simulate(BLACK_SCHOLES, put, flat(0.06), control_variates=True, upper_bound=True, outer_paths=100).results[
+        0
+    ]
     assert result.true_price_interval[0] - 0.002 < found.price < result.true_price_interval[1] + 0.002
     assert result.upper_bound.gap < 0.02
 
@@ -99,7 +118,14 @@ def test_the_ngarch_put_of_duan_and_simonato():
 
 
 def test_ngarch_with_a_constant_variance_is_black_scholes():
-    constant = NGARCH | {"spot": 36, "variance": 0.04 / 52, "omega": 0.04 / 52, "beta": 0, "alpha": 0, "periods_per_year": 52}
+    constant = NGARCH | {
+        "spot": 36,
+        "variance": 0.04 / 52,
+        "omega": 0.04 / 52,
+        "beta": 0,
+        "alpha": 0,
+        "periods_per_year": 52,
+    }
     put = PUT | {"expiry": 0.7}
     wanted = exact(BLACK_SCHOLES, put).total.price
     assert_close(simulate(constant, put).total, wanted)

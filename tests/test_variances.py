@@ -5,7 +5,23 @@ from statistics import NormalDist
 
 import numpy as np
 import pytest
-from support import BLACK_SCHOLES, BOOK, CIR, G2, HULL_WHITE, MODELS, VASICEK, assert_close, each_model, exact, flat, lmm, refusal, request, simulate
+from support import (
+    BLACK_SCHOLES,
+    BOOK,
+    CIR,
+    G2,
+    HULL_WHITE,
+    MODELS,
+    VASICEK,
+    assert_close,
+    each_model,
+    exact,
+    flat,
+    lmm,
+    refusal,
+    request,
+    simulate,
+)
 
 import gpu_pricer
 
@@ -26,7 +42,9 @@ def test_the_five_variances_of_ramdenee():
 @pytest.mark.parametrize("sampler", ["pseudo", "sobol"])
 def test_simulated_variances_match_the_closed_forms_within_their_errors(model, sampler):
     trades = [*BOOK[:3], BOOK[5], CALL, FUTURE, FUTURE | COUPONS | {"position": "short"}, FORWARD | COUPONS]
-    for found, wanted in zip(simulate(model, trades, sampler=sampler).results, exact(model, trades).results, strict=True):
+    for found, wanted in zip(
+        simulate(model, trades, sampler=sampler).results, exact(model, trades).results, strict=True
+    ):
         assert_close(found, wanted.price)
         for name in ("variance", "gain_variance", "discounted_variance")[: 3 if "future" in found.id else 1]:
             value, error = getattr(wanted, name), getattr(found, f"{name}_standard_error")
@@ -54,7 +72,10 @@ def test_a_future_lies_below_the_forward_that_is_worth_nothing(model):
 def test_a_cir_future_matches_the_rates_laplace_transform():
     a, b, s, gamma = 0.4, 0.05, 0.15, math.sqrt(0.4**2 + 2 * 0.15**2)
     divisor = (gamma + a) * math.expm1(2 * gamma) + 2 * gamma
-    level, slope = (2 * gamma * math.exp(a + gamma) / divisor) ** (2 * a * b / s**2), 2 * math.expm1(2 * gamma) / divisor
+    level, slope = (
+        (2 * gamma * math.exp(a + gamma) / divisor) ** (2 * a * b / s**2),
+        2 * math.expm1(2 * gamma) / divisor,
+    )
     spread = 1 + slope * s**2 * -math.expm1(-3 * a) / (2 * a)
     wanted = level * spread ** (-2 * a * b / s**2) * math.exp(-slope * 0.03 * math.exp(-3 * a) / spread)
     assert_close(simulate(CIR, FUTURE).total, wanted, 2e-6)
@@ -72,7 +93,9 @@ def test_a_future_among_other_trades_is_flagged_and_a_grid_refuses_it():
 def test_quantiles_and_the_histogram_of_a_lognormal_share():
     share = {"type": "equity_option", "right": "call", "strike": 0, "expiry": 1}
     document = request(BLACK_SCHOLES, share, flat(0.03), sampler="pseudo")
-    found = gpu_pricer.price(document | {"distribution": {"quantiles": [0.01, "50%", 0.9], "bins": 20}}).total.distribution
+    found = gpu_pricer.price(
+        document | {"distribution": {"quantiles": [0.01, "50%", 0.9], "bins": 20}}
+    ).total.distribution
     for quantile in found.quantiles:
         wanted = 36 * math.exp(0.2 * NormalDist().inv_cdf(quantile.level) - 0.02)
         assert quantile.value == pytest.approx(wanted, abs=4 * quantile.standard_error + 1e-6)

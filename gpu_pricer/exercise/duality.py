@@ -36,51 +36,56 @@ class Duality:
     def gaps(self, outer_paths: int, progress: Progress | None) -> dict[int, Floats]:
         """For each party, the gap on each outer path."""
         program, count, parties = self.exerciser.program, self.policy.count, self.exerciser.rights.parties
-        run = self.backend.load(program, Sampling.of(program.simulation.noise, self.seed, stream=OUTER))
+        run = self.exerciser.load(self.backend, Sampling.of(program.simulation.noise, self.seed, stream=OUTER))
         found: dict[int, list[Floats]] = {party: [] for party in set(parties.tolist())}
-        batch = max(64, OUTER_VALUES // program.settlement.rows // 64 * 64)
+        batch = max(64, OUTER_VALUES // self.exerciser.rows // 64 * 64)
         firsts = range(0, outer_paths, batch)
         for number, first in enumerate(firsts):
             paths = min(batch, outer_paths - first)
-            seen = self.backend.to_host(simulate_all(self.backend, program, run, range(first, first + paths)))
+            seen = self.backend.to_host(
+                simulate_all(self.backend, program, run, range(first, first + paths), self.exerciser.rows)
+            )
             tables = self.policy.parties, self.policy.whitening, self.policy.coefficients
             taken, gains = exercises(np, self.policy, tables, seen), of_kind(seen, GAIN, count)
             needed = is_open(np, self.policy.screens, parties[:, None], gains, of_kind(seen, CARRY, count))
-            needed &= ~_ended_by_other(taken, parties)
-            waiting = np.zeros(gains.shape)
-            for place in range(count - 1):
+            needed &= ~_ended_by_other(taken, parties) & (of_kind(seen, DEFLATOR, count) > 0)
+            # A gain with no formula is found by the sub-simulations too, at the last opportunity as at the others.
+            has_formula, advantages = self.exerciser.paid_kind == GAIN, gains.copy()
+            for place in range(count - has_formula):
                 trunks = np.flatnonzero(needed[place])
-                waiting[place, trunks] = self._waiting_values(place, first + trunks, seen[place::count, trunks])
+                advantages[place, trunks] = self._advantages(place, first + trunks, seen[place::count, trunks])
                 if progress:
                     progress(number * count + place + 1, len(firsts) * count)
             for party, gaps in found.items():
-                gaps.append(_path_gaps(party, parties, taken, needed, party * (gains - waiting)))
+                gaps.append(_path_gaps(party, parties, taken, needed, party * advantages))
         return {party: np.concatenate(gaps) for party, gaps in found.items()}
 
-    def _waiting_values(self, place: int, trunks: Integers, now: Floats) -> Floats:
-        """The deflated value of following the policy after this opportunity, on each of these outer paths."""
+    def _advantages(self, place: int, trunks: Integers, now: Floats) -> Floats:
+        """The gain of this opportunity less the value of following the policy after it, on these outer paths."""
         if not len(trunks):
             return np.zeros(0)
         backend, xp, program, count = self.backend, self.backend.xp, self.exerciser.program, self.policy.count
         shared = program.simulation.noise.draws_until(self.exerciser.rights.gains.times[place])
         sampling = Sampling.of(program.simulation.noise, self.seed, True, FIRST_INNER + place)
         sampling = replace(sampling, branch_bits=self.inner_bits, trunk_draws=shared, trunks=trunks)
-        run, stopper, block = backend.load(program, sampling), self._stopper, backend.block_paths(program)
+        run, stopper, block = self.exerciser.load(backend, sampling), self._stopper, backend.block_paths(program)
         paths, group = len(trunks) << self.inner_bits, min(block, 1 << self.inner_bits)
 
         def group_means(first: int) -> Floats:
             with np.errstate(all="ignore"):
                 seen = run(range(first, min(first + block, paths)))
-                stops = stopper(seen, place + 1)
-                gains = at_stops(xp, of_kind(seen, GAIN, count), stops)
+                stops, paid = stopper(seen, place + 1), of_kind(seen, self.exerciser.paid_kind, count)
+                gains = paid[place, :] - at_stops(xp, paid, stops)
                 long_zeros = at_stops(xp, of_kind(seen, LONG_ZERO, count), stops, or_last=True)
                 return backend.to_host(xp.mean(xp.reshape(xp.stack([gains, long_zeros]), (2, -1, group)), axis=2))
 
         means = np.concatenate(list(ordered_map(group_means, range(0, paths, block), backend.threads)), axis=1)
         gains, long_zeros = means.reshape(2, len(trunks), -1).mean(axis=2)
         # The long zero is a martingale, so hedging with it lowers the noise and adds no bias.
-        level = basis(np, self.policy.whitening[place] @ (now / np.maximum(now[DEFLATOR], 1e-300)))[2]
-        return gains - (self.hedges[place, 0] + self.hedges[place, 1] * level) * (long_zeros - now[LONG_ZERO])
+        level = basis(
+            np, self.policy.whitening[place] @ (now[: self.policy.features + 1] / np.maximum(now[DEFLATOR], 1e-300))
+        )[2]
+        return gains + (self.hedges[place, 0] + self.hedges[place, 1] * level) * (long_zeros - now[LONG_ZERO])
 
     @cached_property
     def _stopper(self) -> Stopper:

@@ -7,7 +7,7 @@ import numpy as np
 from gpu_pricer.arrays import DeviceArray, Integers, Namespace
 from gpu_pricer.claims import Claims
 from gpu_pricer.models.base import Model
-from gpu_pricer.products.contract import Rights
+from gpu_pricer.products.contract import PathRights, Rights
 
 # The kinds of observation; kind k of opportunity i is row k * len(rights) + i. Those after the deflator are features.
 DEFLATOR, GAIN, CARRY, LONG_ZERO, MIDDLE_ZERO = range(5)
@@ -25,6 +25,16 @@ def observations(rights: Rights, model: Model) -> Claims:
     return Claims.joined(
         [zeros[0], gains, _carries(rights), *zeros[1:]][: (LONG_ZERO if model.has_one_state else MIDDLE_ZERO) + 1]
     )
+
+
+def path_observations(xp: Namespace, path: PathRights, plain: DeviceArray, inputs: DeviceArray) -> DeviceArray:
+    """The plain observations, the path's features deflated alike, and last the gains as they turn out.
+
+    A trade that has ended has a deflator of 0, which closes its opportunities.
+    """
+    features, gains, alive = path.derive(xp, inputs)
+    deflators = plain[: gains.shape[0], :] if alive is None else plain[: gains.shape[0], :] * alive
+    return xp.concat([deflators, plain[gains.shape[0] :, :], *(feature * deflators for feature in features), gains])
 
 
 def _carries(rights: Rights) -> Claims:

@@ -48,7 +48,7 @@ class Policies:
             raise InputError(
                 f"their exercise policies are too much work for {self.backend.name}; split the book", "trades"
             )
-        nested = sum((len(one.rights) - 1) * one.program.work for _, one in each) * 2**self.inner_bits
+        nested = sum(len(one.rights) * one.program.work for _, one in each) * 2**self.inner_bits
         if self.method.upper_bound and nested * self.method.outer_paths > budget:
             mend = "use fewer outer or inner paths, fewer exercise dates, or fewer trades"
             raise InputError(f"the bounds may have {int(budget / nested):,} at most; {mend}", "method", "outer_paths")

@@ -1,8 +1,9 @@
 """An exercise policy, and the array-code statement of kernels/stop.h.
 
-At each opportunity the features are freed of the deflator and whitened, the gain first. The `level` is the whitened
-gain, squashed so that its powers stay tame in the tails; the other features, clipped, are `shapes`. A regression on
-them estimates the party's regret: what waiting is worth, less the gain. The party exercises where that is negative.
+At each opportunity the features are freed of the deflator and whitened. The `level` is the first: the gain, or
+where that has no formula the mix of features that best predicts the regret, squashed so that its powers stay tame in
+the tails; the other features, clipped, are `shapes`. A regression on them estimates the party's regret: what waiting is
+worth, less the gain. The party exercises where that is negative.
 """
 
 from collections.abc import Sequence
@@ -21,10 +22,9 @@ class Policy:
     count: int
     features: int
     screens: bool
-    """With one party, exercise is never better than waiting unless both the gain and the carry are in its favour."""
     parties: Floats
     whitening: Floats
-    """[opportunity][white feature][1, then each feature], lower triangular in the features."""
+    """[opportunity][white feature][1, then each feature]."""
     coefficients: Floats
     """[opportunity][function of the basis]."""
 
@@ -56,17 +56,19 @@ def exercises(xp: Namespace, policy: Policy, tables: Sequence[DeviceArray], seen
     inflator = 1 / xp.clip(of_kind(seen, DEFLATOR, count), 1e-300, None)
     features = [of_kind(seen, GAIN + place, count) * inflator for place in range(policy.features)]
     white = [
-        sum((whitening[:, f, j + 1, None] * features[j] for j in range(f + 1)), whitening[:, f, 0, None])
+        sum((whitening[:, f, j + 1, None] * features[j] for j in range(policy.features)), whitening[:, f, 0, None])
         for f in range(policy.features)
     ]
     regret = sum(coefficients[:, place, None] * function for place, function in enumerate(basis(xp, white)))
     gains, carries = of_kind(seen, GAIN, count), of_kind(seen, CARRY, count)
-    return is_open(xp, policy.screens, parties[:, None], gains, carries) & (regret < 0)
+    is_live = of_kind(seen, DEFLATOR, count) > 0
+    return is_live & is_open(xp, policy.screens, parties[:, None], gains, carries) & (regret < 0)
 
 
 def first_stops(
     xp: Namespace, policy: Policy, tables: Sequence[DeviceArray], seen: DeviceArray, first: int
 ) -> DeviceArray:
     """The first opportunity from `first` on that each path takes, or the count if it takes none."""
-    taken = exercises(xp, policy, tables, seen)[first:, :]
-    return xp.where(xp.any(taken, axis=0), first + xp.argmax(xp.astype(taken, xp.int8), axis=0), policy.count)
+    taken = exercises(xp, policy, tables, seen)
+    taken[:first, :] = False
+    return xp.where(xp.any(taken, axis=0), xp.argmax(xp.astype(taken, xp.int8), axis=0), policy.count)

@@ -26,7 +26,9 @@ def exercise_result(
 ) -> Exercise:
     probabilities, favours_holder = stops / stops.sum(), rights.parties[0] * rights.scale > 0
     bias: Literal["low", "high", "either"] = "either" if rights.is_game else "low" if favours_holder else "high"
-    extra = {}
+    extra: dict[str, Any] = (
+        {} if rights.path and rights.path.may_end else {"expected_life": float(probabilities @ rights.lives)}
+    )
     if foresight and not rights.is_game:
         meaning = (
             f"A loose {'upper' if favours_holder else 'lower'} bound, not a price: it exercises knowing the future."
@@ -34,7 +36,6 @@ def exercise_result(
         extra["perfect_foresight"] = Foresight(price=foresight[0], standard_error=foresight[1], meaning=meaning)
     return Exercise(
         opportunities=opportunities(rights, clock, [{"probability": chance} for chance in probabilities[:-1].tolist()]),
-        expected_life=float(probabilities @ rights.lives),
         bias=bias,
         training_paths=training_paths,
         **extra,

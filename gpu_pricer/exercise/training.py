@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_pricer.arrays import DeviceArray, Floats, least_squares
-from gpu_pricer.backends.base import Backend, power_of_two_within
-from gpu_pricer.exercise.observations import CARRY, DEFLATOR, GAIN, LONG_ZERO, observations
+from gpu_pricer.backends.base import Backend, Run, power_of_two_within
+from gpu_pricer.claims import Claims
+from gpu_pricer.exercise.observations import CARRY, DEFLATOR, GAIN, LONG_ZERO, observations, path_observations
 from gpu_pricer.exercise.policy import Policy, basis, basis_size, is_open
 from gpu_pricer.models.base import Model, Stepping
 from gpu_pricer.montecarlo.diagnostics import require_finite
@@ -18,6 +19,8 @@ from gpu_pricer.products.contract import Rights
 # Training keeps every observation of every path, so its paths are cut to fit this many values (128 MB).
 TRAINING_VALUES = 2**24
 PATHS_FOR_A_FUNCTION = 8
+# A regret is in doubt within this share of its mean size.
+DOUBT = 0.3
 # A feature with less of the variance than this is rounding noise.
 NEGLIGIBLE = 1e-9
 
@@ -34,20 +37,42 @@ class Exerciser:
     def of(cls, rights: Rights, model: Model, stepping: Stepping) -> "Exerciser":
         claims = observations(rights, model)
         features = len(claims) // len(rights) - 1
+        if rights.path:
+            claims, features = Claims.joined([claims, rights.path.inputs]), features + rights.path.features
         return cls(rights, features, compile_program(model, claims, np.arange(len(claims)), len(claims), stepping))
 
+    @property
+    def paid_kind(self) -> int:
+        """The kind of row that holds what exercise gains."""
+        return self.features + 1 if self.rights.path else GAIN
+
+    @property
+    def rows(self) -> int:
+        return (max(self.features, self.paid_kind) + 1) * len(self.rights)
+
+    def load(self, backend: Backend, sampling: Sampling) -> Run:
+        run, path = backend.load(self.program, sampling), self.rights.path
+        if path is None:
+            return run
+
+        def observe(block: range) -> DeviceArray:
+            rows = run(block)
+            return path_observations(backend.xp, path, rows[: -len(path.inputs), :], rows[-len(path.inputs) :, :])
+
+        return observe
+
     def training_paths(self, pricing_paths: int, wanted: int | None) -> int:
-        fitting = max(1024, TRAINING_VALUES // self.program.settlement.rows // 1024 * 1024)
+        fitting = max(1024, TRAINING_VALUES // self.rows // 1024 * 1024)
         return min(fitting, wanted or power_of_two_within(pricing_paths / 4, 2**14, 2**17))
 
 
 def train(exerciser: Exerciser, backend: Backend, seed: int, paths: int) -> tuple[Policy, Floats]:
     """The policy, and at each opportunity the typical exposure of what follows to the long zero."""
     xp, rights, features, program = backend.xp, exerciser.rights, exerciser.features, exerciser.program
-    count, size, screens = len(rights), basis_size(features), not rights.is_game
+    count, size, screens = len(rights), basis_size(features), rights.screens
     sampling = Sampling.of(program.simulation.noise, seed, stream=TRAINING, sobol=True)
-    seen = simulate_all(backend, program, backend.load(program, sampling), range(paths))
-    seen = xp.reshape(seen, (features + 1, count, paths))
+    seen = simulate_all(backend, program, exerciser.load(backend, sampling), range(paths), exerciser.rows)
+    seen = xp.reshape(seen, (-1, count, paths))
     whitening, coefficients, hedges = (
         np.zeros((count, features, features + 1)),
         np.zeros((count, size)),
@@ -60,24 +85,32 @@ def train(exerciser: Exerciser, backend: Backend, seed: int, paths: int) -> tupl
         is_candidate = is_open(xp, screens, party, now[GAIN, :], now[CARRY, :]) & (now[DEFLATOR, :] > 1e-200)
         (chosen,) = xp.nonzero(is_candidate)
         if chosen.shape[0] == 0:
-            # No path came here. One that does has the gain and the carry in its favour, so let it exercise.
-            coefficients[place, 0] = -1
+            # No path came here. One that passes the screen has the gain and the carry in its favour.
+            coefficients[place, 0] = -1 if screens else 1
             continue
         picked = xp.stack([xp.take(row, chosen) for row in (*xp.unstack(now), value, long_zero)])
         picked *= 1 / picked[DEFLATOR, :]
+        regret = party * (picked[-2, :] - picked[exerciser.paid_kind, :])
         whitening[place] = _whitening(backend, picked[: features + 1, :])
+        if rights.path:
+            whitening[place] = _turned_to(backend, regret, whitening[place], picked[: features + 1, :])
         functions = basis(xp, xp.unstack(backend.to_device(whitening[place]) @ picked[: features + 1, :]))
         # The long zero's later move has mean zero. As a regressor it soaks up noise, and the policy leaves it out.
-        move, regret = picked[-1, :] - picked[LONG_ZERO, :], party * (picked[-2, :] - picked[GAIN, :])
+        move = picked[-1, :] - picked[LONG_ZERO, :]
         design = xp.stack([*functions, move, move * functions[2], regret])
         products = backend.to_host(design @ design.T)
         require_finite(products)
         fitted = _least_squares(products, size, chosen.shape[0])
+        if rights.path:
+            fitted = _refitted_near_zero(backend, design, fitted, size)
         coefficients[place], hedges[place] = fitted[:size], party * fitted[size:]
 
         stops = xp.zeros_like(is_candidate)
         stops[is_candidate] = backend.to_device(fitted[:size]) @ design[:size, :] < 0
-        value, long_zero = xp.where(stops, now[GAIN, :], value), xp.where(stops, now[LONG_ZERO, :], long_zero)
+        value, long_zero = (
+            xp.where(stops, now[exerciser.paid_kind, :], value),
+            xp.where(stops, now[LONG_ZERO, :], long_zero),
+        )
     return Policy(count, features, screens, rights.parties.astype(float), whitening, coefficients), hedges
 
 
@@ -94,6 +127,22 @@ def _whitening(backend: Backend, rows: DeviceArray) -> Floats:
         adds = variance > NEGLIGIBLE * (covariance[place, place] + NEGLIGIBLE * means[place] ** 2)
         mix[place] *= variance**-0.5 if adds else 0
     return np.column_stack([-mix @ means, mix])
+
+
+def _turned_to(backend: Backend, regret: DeviceArray, whitening: Floats, rows: DeviceArray) -> Floats:
+    """The white features reflected, so that the first lies along the regret's linear regression on them."""
+    pull = backend.to_host(backend.to_device(whitening) @ (rows @ regret))
+    if not np.isfinite(pull).all() or not pull.any():
+        return whitening
+    mirror = pull / np.linalg.norm(pull) * (1 if pull[0] > 0 else -1) + np.eye(len(pull))[0]
+    return whitening - np.outer(mirror, mirror @ whitening) / mirror[0]
+
+
+def _refitted_near_zero(backend: Backend, design: DeviceArray, fitted: Floats, size: int) -> Floats:
+    """Only the regret's sign matters, so a second fit gives the most weight to the paths where it is in doubt."""
+    xp, regrets = backend.xp, backend.to_device(fitted[:size]) @ design[:size, :]
+    weighted = design / (1 + (regrets / (DOUBT * float(xp.mean(xp.abs(regrets))) + 1e-300)) ** 2)
+    return _least_squares(np.nan_to_num(backend.to_host(weighted @ design.T)), size, design.shape[1])
 
 
 def _least_squares(products: Floats, size: int, paths: int) -> Floats:

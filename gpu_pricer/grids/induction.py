@@ -57,7 +57,7 @@ class Induction:
                 else:
                     values = values + claims.scales[claim] * self._option(claims, claim, event, worth, smooths)
             if seen and self.flows.payoff:
-                values = values + self.flows.payoff(np, np.array(seen[::-1]).reshape(len(seen), -1)).reshape(
+                values = values + self.flows.payoff(np, np.array(seen[::-1]).reshape(len(seen), -1))[0].reshape(
                     values.shape
                 )
             if event:

@@ -92,6 +92,8 @@ class GridPricer:
         claims, diffusion = flows.claims, self.model.diffusion()
         if flows.delivery:
             return "margin flows"
+        if isinstance(flows.leg, list) or (flows.rights and flows.rights.path):
+            return "structured coupons"
         if flows.average:
             return None if diffusion else "mean as a third state"
         matured = np.any(claims.maturities < np.repeat(claims.times, claims.sizes) - INSTANT)

@@ -55,7 +55,7 @@ def _needs_grid(flows: Flows) -> bool:
 
 
 def _each_flow(flows: Flows) -> list[Flows]:
-    if len(flows.payments) == 1:
+    if flows.rights or flows.payoff:
         return [flows]
     places = np.arange(len(flows.claims))
     return [replace(flows, claims=flows.claims.select(places == place)) for place in places]

@@ -3,7 +3,7 @@
 #include "tables.h"
 
 struct Policy {
-  static constexpr int MOST_FEATURES = 4, POWERS = 4;
+  static constexpr int MOST_FEATURES = 9, POWERS = 4;
   int count, features, screens;
   const Scalar *party, *whitening, *coefficients;
 
@@ -20,16 +20,17 @@ struct Policy {
       auto open = stop > count - 0.5;
       if (!any_lane(open)) break;
       const Reals gain = row(count + i) * party[i];
+      open = open & (row(i) > 0.0);
       if (screens) open = open & (gain > 0.0) & (row(2 * count + i) * party[i] > 0.0);
       if (!any_lane(open)) continue;
 
       const Reals inflator = 1.0 / larger(1e-300, row(i));
       const Scalar* mix = whitening + i * features * (features + 1);
       Reals seen[MOST_FEATURES], white[MOST_FEATURES];
+      for (int f = 0; f < features; ++f) seen[f] = row((f + 1) * count + i) * inflator;
       for (int f = 0; f < features; ++f, mix += features + 1) {
-        seen[f] = row((f + 1) * count + i) * inflator;
         white[f] = mix[0];
-        for (int j = 0; j <= f; ++j) white[f] = white[f] + seen[j] * mix[j + 1];
+        for (int j = 0; j < features; ++j) white[f] = white[f] + seen[j] * mix[j + 1];
       }
       const Scalar* c = coefficients + i * (POWERS + 3 * features - 1);
       const Reals level = white[0] / square_root(1.0 + white[0] * white[0] * 0.25);

@@ -101,9 +101,19 @@ def _read_frequency(given: Any) -> Tenor:
     return tenor
 
 
+def _read_length(given: Any) -> Tenor:
+    time = _read_time(given)
+    if isinstance(time, float) and abs(12 * time - round(12 * time)) < 1e-6:
+        time = Tenor(months=round(12 * time))
+    if not isinstance(time, Tenor) or time.years <= 0:
+        raise ValueError(f'cannot read {quoted(given)} as a length of time; write a tenor, like "10Y"')
+    return time
+
+
 TimeValue = float | Tenor | datetime.date
 _as_written = PlainSerializer(lambda time: time if isinstance(time, float) else str(time))
 
 Time = Annotated[TimeValue, PlainValidator(_read_time, json_schema_input_type=float | str), _as_written]
 Frequency = Annotated[Tenor, PlainValidator(_read_frequency, json_schema_input_type=str | float), _as_written]
+Length = Annotated[Tenor, PlainValidator(_read_length, json_schema_input_type=str | float), _as_written]
 Date = Annotated[datetime.date, PlainValidator(read_date, json_schema_input_type=datetime.date), _as_written]

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpu_pricer.arrays import DeviceArray, Floats
 from gpu_pricer.backends.base import Backend, Run
-from gpu_pricer.exercise.observations import GAIN, at_stops, of_kind
+from gpu_pricer.exercise.observations import GAIN, at_stops, of_kind, path_observations
 from gpu_pricer.exercise.policy import Policy
 from gpu_pricer.montecarlo.draws import REPLICATES, Sampling
 from gpu_pricer.montecarlo.moments import Estimates, Moments, group_means
@@ -91,6 +91,16 @@ class Engine:
         assert so_far is not None
         return so_far
 
+    def observe(self, block: range) -> DeviceArray:
+        """The rows, with all that the exercise policies see."""
+        rows = self.run(block)
+        for early in self.plan.exercises:
+            if path := early.rights.path:
+                plain = rows[early.seen.start : early.seen.stop - path.features * len(early.rights), :]
+                found = path_observations(self.backend.xp, path, plain, rows[early.path_inputs, :])
+                rows[early.seen.start : early.payments.stop, :] = found
+        return rows
+
     def stops(self, rows: DeviceArray) -> list[DeviceArray]:
         return [
             stopper(rows[early.seen, :], 0) for early, stopper in zip(self.plan.exercises, self.stoppers, strict=True)
@@ -99,13 +109,15 @@ class Engine:
     def values(self, block: range) -> tuple[DeviceArray, list[DeviceArray]]:
         """The rows with each trade's payoff finished, and the stops."""
         plan, xp, leader = self.plan, self.backend.xp, self.leader
-        rows = self.run(block)
-        stops = leader.stops(leader.run(block)) if leader and plan.exercises else self.stops(rows)
+        rows = self.observe(block)
+        stops = leader.stops(leader.observe(block)) if leader and plan.exercises else self.stops(rows)
         for payoff in plan.payoffs:
-            amounts = payoff.function(xp, rows[payoff.inputs, :])
-            for row in payoff.outputs:
-                rows[row, :] += amounts
-            if measure := self.measures.get(payoff.outputs[0]):
+            parts = payoff.function(xp, rows[payoff.inputs, :])
+            for part in parts:
+                rows[payoff.trade, :] += xp.sum(part, axis=0)
+            if (first := payoff.first_flow) is not None:
+                rows[first : first + sum(part.shape[0] for part in parts), :] = xp.concat(parts)
+            if measure := self.measures.get(payoff.trade):
                 for row, amounts in zip(payoff.statistic_rows.values(), measure(rows[payoff.inputs, :]), strict=True):
                     rows[row, :] = amounts
         for early, own_stops in zip(plan.exercises, stops, strict=True):
@@ -134,7 +146,8 @@ class Engine:
         for row in early.outputs:
             rows[row, :] += amounts
         if self.foresees:
-            party, gains = int(rights.parties[0]), of_kind(rows[early.seen, :], GAIN, len(rights))
+            party = int(rights.parties[0])
+            gains = rows[early.payments, :] if rights.path else of_kind(rows[early.seen, :], GAIN, len(rights))
             best = party * xp.clip(xp.max(party * gains, axis=0), 0.0, None)
             rows[early.foresight_row, :] = rows[early.trade, :] + rights.scale * (best - at_stops(xp, gains, stops))
 

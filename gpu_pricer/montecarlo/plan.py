@@ -66,7 +66,8 @@ def compile_program(model: Model, claims: Claims, claim_rows: Integers, rows: in
 class ArrayPayoff:
     function: Payoff
     inputs: slice
-    outputs: list[int]
+    trade: int
+    first_flow: int | None
     statistic_rows: dict[str, int]
 
 
@@ -79,6 +80,8 @@ class EarlyExercise:
     outputs: list[int]
     foresight_row: int
     """Where the trade's value with perfect foresight goes."""
+    path_inputs: slice | None
+    """If the rights have a path, `seen` is completed from these, and so are the `payments` that follow it."""
 
 
 @dataclass(frozen=True)
@@ -142,13 +145,22 @@ def make_plan(
         outputs = [trade, flow_row] if by_cash_flow else [trade]
         if flows.payoff:
             named = dict(zip(flows.statistics.names, statistic_rows, strict=False)) if flows.statistics else {}
-            payoffs.append(ArrayPayoff(flows.payoff, add_inputs(flows.claims), outputs, named))
+            payoffs.append(
+                ArrayPayoff(flows.payoff, add_inputs(flows.claims), trade, flow_row if by_cash_flow else None, named)
+            )
         elif rights := flows.rights:
             seen = add_inputs(observations(rights, model))
             paid = slice(seen.start + GAIN * len(rights), seen.start + (GAIN + 1) * len(rights))
-            if rights.payments:
+            path_inputs = None
+            if path := rights.path:
+                seen, input_row = (
+                    slice(seen.start, seen.stop + path.features * len(rights)),
+                    input_row + (path.features + 1) * len(rights),
+                )
+                paid, path_inputs = slice(seen.stop, input_row), add_inputs(path.inputs)
+            elif rights.payments:
                 paid = add_inputs(rights.payments, np.repeat(np.arange(len(rights)), np.diff(rights.first_payments)))
-            exercises.append(EarlyExercise(trade, rights, seen, paid, outputs, last_flow + len(exercises)))
+            exercises.append(EarlyExercise(trade, rights, seen, paid, outputs, last_flow + len(exercises), path_inputs))
         else:
             parts.append((flows.claims, np.full(len(flows.claims), trade)))
             if by_cash_flow:

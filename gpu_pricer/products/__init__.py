@@ -9,6 +9,7 @@ from gpu_pricer.products.bonds import Bond, FloatingRateNote, ZeroBond
 from gpu_pricer.products.caps import CapOrFloor, Collar
 from gpu_pricer.products.deliveries import BondForward, BondFuture
 from gpu_pricer.products.share_options import AsianOption, EquityOption
+from gpu_pricer.products.structured.trades import Structured
 from gpu_pricer.products.swaps import BasisSwap, Fra, Swap
 from gpu_pricer.products.swaptions import CancellableSwap, Swaption
 from gpu_pricer.terms import by_type
@@ -27,6 +28,7 @@ Trades = (
     | Collar
     | Swaption
     | CancellableSwap
+    | Structured
     | EquityOption
     | AsianOption
 )

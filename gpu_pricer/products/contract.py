@@ -8,8 +8,8 @@ from gpu_pricer.arrays import DeviceArray, Floats, Integers, Namespace
 from gpu_pricer.claims import Claims
 from gpu_pricer.market.schedules import Periods
 
-# Array-API code from observations, [claim][path], to one deflated amount a path.
-Payoff = Callable[[Namespace, DeviceArray], DeviceArray]
+# Array-API code from observations, [claim][path], to the deflated flows, in parts that are each [flow][path].
+Payoff = Callable[[Namespace, DeviceArray], list[DeviceArray]]
 
 
 Measure = Callable[[DeviceArray], list[DeviceArray]]
@@ -42,6 +42,19 @@ class Average(NamedTuple):
     scale: float
 
 
+class PathRights(NamedTuple):
+    """For rights whose gains have no formula, and are known only as the path goes on.
+
+    From the rows of `inputs`, `derive` gives, each as [opportunity][path]: more features for the policy, the gains as
+    they turn out, and if the trade `may_end` by itself, 1 where it is not yet known to have.
+    """
+
+    inputs: Claims
+    features: int
+    derive: Callable[[Namespace, DeviceArray], tuple[list[DeviceArray], DeviceArray, DeviceArray]]
+    may_end: bool
+
+
 @dataclass(frozen=True)
 class Rights:
     """Opportunities to exercise, in order, of which one at most is taken.
@@ -59,9 +72,16 @@ class Rights:
     scale: float
     is_continuous: bool
     """Whether the dates stand in for a right to exercise at any time."""
+    path: PathRights | None = None
+    """If given, `gains` only tell the policy the level of rates."""
 
     def __len__(self) -> int:
         return len(self.parties)
+
+    @property
+    def screens(self) -> bool:
+        """Whether exercise is never better than waiting unless both the gain and the carry favour it."""
+        return not (self.is_game or self.path)
 
     @property
     def is_game(self) -> bool:
@@ -72,10 +92,11 @@ class Rights:
 class Flows:
     """The cash flows of one leg, a claim each.
 
-    With a `payoff` there is one flow, and the claims are its inputs. With `rights` too, and the claims are the gains.
+    With a `payoff` the claims are its inputs. With `rights` there is one flow, and the claims are the gains.
     """
 
-    leg: str
+    leg: str | list[str]
+    """One name, or one for each flow."""
     claims: Claims
     payments: Floats
     periods: Periods | None = None
@@ -84,6 +105,7 @@ class Flows:
     floats: bool = False
     payoff: Payoff | None = None
     rights: Rights | None = None
+    has_jumps: bool = False
     statistics: Statistics | None = None
     delivery: Delivery | None = None
     """Of a futures contract."""

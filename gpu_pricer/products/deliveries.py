@@ -81,8 +81,8 @@ class _Margins:
         zeros, bonds = seen[count + first : 2 * count, :], seen[2 * count + first : 3 * count, :]
         return self.scale * bonds / xp.clip(zeros, 1e-300, None)
 
-    def settlement(self, xp: Namespace, seen: DeviceArray) -> DeviceArray:
-        return self._forwards(xp, seen, MARGIN_DATES)[0, :]
+    def settlement(self, xp: Namespace, seen: DeviceArray) -> list[DeviceArray]:
+        return [self._forwards(xp, seen, MARGIN_DATES)]
 
     def fitted(self, xp: Namespace, pilot: DeviceArray) -> Measure:
         """Before delivery the futures price is taken as the forward price times the factor that gives it its mean.

@@ -168,8 +168,10 @@ def _cash_annuity(legs: SwapLegs, swap_rate: DeviceArray) -> DeviceArray:
     return annuity
 
 
-def _par_yield_payoff(legs: SwapLegs, strike: float, direction: float, xp: Namespace, seen: DeviceArray) -> DeviceArray:
-    floating_value, annuity, deflator = seen[0, :], seen[1, :], seen[2, :]
+def _par_yield_payoff(
+    legs: SwapLegs, strike: float, direction: float, xp: Namespace, seen: DeviceArray
+) -> list[DeviceArray]:
+    floating_value, annuity, deflator = seen[0:1, :], seen[1:2, :], seen[2:3, :]
     # A path whose rates have exploded has an annuity of zero, and a deflator of zero too.
     swap_rate = floating_value / xp.clip(annuity, 1e-300, None)
-    return deflator * _cash_annuity(legs, swap_rate) * xp.clip(direction * (swap_rate - strike), 0.0, None)
+    return [deflator * _cash_annuity(legs, swap_rate) * xp.clip(direction * (swap_rate - strike), 0.0, None)]

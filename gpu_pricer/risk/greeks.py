@@ -21,6 +21,8 @@ from gpu_pricer.valuation import Valuation
 BASIS_POINT = 1e-4
 # Tables are smooth in the inputs, so their bump need only stand clear of rounding.
 TABLE_BUMP = 1e-7
+# Enough paths must cross a jump in the payoff: rates move by this much, and volatilities by this share of themselves.
+JUMP_BUMP, JUMP_SHARE = 3 * BASIS_POINT, 0.03
 GAMMA_BUMP = 10 * BASIS_POINT
 # Each bump resolves the book again: this many trades, and twice limits.CASH_FLOWS, in all.
 MOST_RESOLVED_TRADES = 250_000
@@ -48,6 +50,7 @@ class Risk:
         ):
             raise InputError(f"{bumps:,} bumps are too many for this book; ask for fewer, or split the book", "greeks")
         has_payoff = any(flows.payoff for contract in book.contracts for flows in contract.flows)
+        self.has_jumps = any(flows.has_jumps for contract in book.contracts for flows in contract.flows)
         by_adjoint = book.model.for_adjoints() and not has_payoff and getattr(request.method, "backend", "") != "numpy"
         self.runs = others + bool(others) + (ADJOINT_RUNS * bool(self.sloped) if by_adjoint else 2 * len(self.sloped))
         self.shocks = [self._moves(shock, place) for place, shock in enumerate(request.shocks)]
@@ -124,6 +127,9 @@ class Risk:
         slopes = []
         for each in self.sloped:
             size = repricer.slope_bump * each.unit
+            if self.has_jumps:
+                relative = 0.0 if each in self.rates else JUMP_SHARE * abs(value_at(self.book.request, each.location))
+                size = max(JUMP_BUMP * each.unit * (each in self.rates), relative, size)
             (other, up), at_edge = self._around(repricer, each, size, keeps_exercise=True)
             change = 4 * up - other - 3 * repricer.prices(self.book, keeps_exercise=False) if at_edge else up - other
             slopes.append(change / (2 * size))

@@ -53,7 +53,6 @@ class ExactRepricer(Repricer):
 
 
 class SimulatedRepricer(Repricer):
-    # Wide enough for a payoff with a jump, whose pathwise derivative would be zero.
     slope_bump = 1e-4
 
     def __init__(self, simulated: SimulatedBook) -> None:

@@ -1,0 +1,1 @@
+"""Structured coupons, described by parts that combine."""

@@ -1,0 +1,125 @@
+"""A structured trade's legs on each path, and what a call takes away from them."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from gpu_pricer.arrays import INSTANT, DeviceArray, Floats, Integers, Namespace
+from gpu_pricer.claims import Claims
+from gpu_pricer.market.schedules import Periods
+from gpu_pricer.products.contract import Flows, PathRights
+from gpu_pricer.products.structured.accrual import Accrual, Course, before, column, running_sum
+from gpu_pricer.products.structured.rates import Readings
+
+
+@dataclass(frozen=True)
+class Funding:
+    periods: Periods
+    readings: Readings
+    notionals: Floats
+    spreads: Floats
+    owners: Integers
+    """The coupon period in which each one starts, counted among those still to be paid; -1 for an earlier one."""
+
+
+def _deflators(times: Floats) -> Claims:
+    return Claims.payments(times, np.ones(len(times)))
+
+
+def _taken(xp: Namespace, rows: DeviceArray, places: Integers) -> DeviceArray:
+    return xp.take(rows, xp.asarray(np.array(places, dtype=np.int64), device=rows.device), axis=0)
+
+
+class Structure:
+    """Each amount is deflated on its payment date, which is right whenever it comes to be known."""
+
+    def __init__(self, accrual: Accrual, notionals: Floats, repays: bool, funding: Funding | None) -> None:
+        self.accrual, self.notionals, self.repays, self.funding = accrual, notionals, repays, funding
+        parts = [accrual.claims, _deflators(accrual.periods.payments)]
+        if funding:
+            parts += [funding.readings.claims, _deflators(funding.periods.payments)]
+        self.claims, self._first_deflator = Claims.joined(parts), len(parts[0])
+
+    def legs(self, xp: Namespace, rows: DeviceArray, course: Course, sign: float) -> list[DeviceArray]:
+        """[flow][path] of the coupons, and then of any principal or funding."""
+        first, end, survives = self._first_deflator, self._first_deflator + len(self.notionals), course.survives
+        deflators, notionals = rows[first:end, :], sign * self.notionals
+        legs = [course.amounts * deflators * column(xp, notionals, rows)]
+        if self.repays and survives is None:
+            legs.append(deflators * column(xp, -np.diff(notionals, append=0.0), rows))
+        elif self.repays:
+            outstanding = survives * column(xp, np.append(notionals[1:], 0.0), rows)
+            legs.append(deflators * (before(xp, notionals[0], outstanding) - outstanding))
+        if funding := self.funding:
+            count = len(funding.periods)
+            rates = funding.readings.rates(xp, rows[end : end + 2 * count, :]) + column(xp, funding.spreads, rows)
+            amounts = rates * column(xp, -sign * funding.notionals * funding.periods.accruals, rows)
+            if survives is not None:
+                amounts *= _taken(xp, before(xp, 1.0, survives), np.maximum(funding.owners, 0))
+            legs.append(amounts * rows[end + 2 * count : end + 3 * count, :])
+        return legs
+
+    def flows(self, sign: float) -> Flows:
+        tables = [("coupon", self.accrual.periods, sign * self.notionals)]
+        tables += [("principal", *tables[0][1:])] * self.repays
+        if funding := self.funding:
+            tables.append(("funding", funding.periods, -sign * funding.notionals))
+        periods = Periods(*(np.concatenate([getattr(each, f.name) for _, each, _ in tables]) for f in fields(Periods)))
+        return Flows(
+            [name for name, each, _ in tables for _ in range(len(each))],
+            self.claims,
+            periods.payments,
+            periods,
+            np.concatenate([notionals for _, _, notionals in tables]),
+            payoff=lambda xp, rows: self.legs(xp, rows, self.accrual.course(xp, rows), sign),
+            has_jumps=self.accrual.terms.has_jumps,
+        )
+
+
+class Cancellation:
+    """Opportunity i, decided at times[i], takes away the periods from places[i] on and pays repayments[i]."""
+
+    def __init__(self, structure: Structure, times: Floats, places: Integers, repayments: Claims) -> None:
+        self.structure, self.places, accrual = structure, places, structure.accrual
+        # A decision sees only the periods that are known by then, and none that it would cancel.
+        self.known = np.minimum(accrual.known_times.searchsorted(times + INSTANT), places)
+        self.coming = accrual.readings.foreseen(places, times) if accrual.readings else None
+        self.tested = None
+        if (test := accrual.range) and accrual.terms.condition and accrual.terms.condition.rate:
+            self.tested = test.readings.foreseen(test.firsts[places], times)
+        parts = [structure.claims, repayments, *(each.claims for each in (self.coming, self.tested) if each)]
+        self.inputs, self._ends = Claims.joined(parts), np.cumsum([len(part) for part in parts]).tolist()
+
+    def rights(self) -> PathRights:
+        terms = self.structure.accrual.terms
+        features = 1 + sum(map(bool, (self.coming, self.tested, terms.max_exercises, terms.target)))
+        return PathRights(self.inputs, features, self._derive, bool(terms.target))
+
+    def _derive(self, xp: Namespace, rows: DeviceArray) -> tuple[list[DeviceArray], DeviceArray, DeviceArray]:
+        structure, accrual, memory = self.structure, self.structure.accrual, self.structure.accrual.memory
+        course, repayments = accrual.course(xp, rows), rows[self._ends[0] : self._ends[1], :]
+
+        def so_far(values: DeviceArray, first: float | None) -> DeviceArray:
+            return _taken(xp, before(xp, first or 0.0, values), self.known)
+
+        legs, alive = structure.legs(xp, rows, course, 1.0), None
+        if course.survives is not None:
+            repayments = repayments * _taken(xp, before(xp, 1.0, course.survives), self.places)
+            alive = so_far(course.survives, 1.0)
+        gains = repayments - self._from(xp, sum(legs[1 : 1 + structure.repays], legs[0]), self.places)
+        if structure.funding:
+            gains -= self._from(xp, legs[-1], structure.funding.owners.searchsorted(self.places))
+
+        rates = self.coming.rates(xp, rows[self._ends[1] :, :]) if self.coming else xp.zeros_like(gains)
+        last = so_far(course.coupons, memory.coupon) if accrual.terms.follows_last_coupon else None
+        features = [rates] * bool(self.coming)
+        features += [self.tested.rates(xp, rows[self._ends[-2] :, :])] if self.tested else []
+        features.append(accrual.formula(xp, self.places, rates, so_far(course.rates, memory.rate), last))
+        totals = (course.exercises, memory.exercises), (course.paid, memory.paid)
+        return features + [so_far(*total) for total in totals if total[0] is not None], gains, alive
+
+    @staticmethod
+    def _from(xp: Namespace, flows: DeviceArray, firsts: Integers) -> DeviceArray:
+        """The sum of the flows from each of these on."""
+        remaining = running_sum(xp, xp.concat([xp.zeros_like(flows[:1, :]), xp.flip(flows, axis=0)]))
+        return _taken(xp, remaining, flows.shape[0] - firsts)

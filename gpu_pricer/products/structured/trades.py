@@ -1,0 +1,189 @@
+"""A structured leg: alone, as a note, or against a funding leg."""
+
+from dataclasses import replace
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from gpu_pricer.arrays import INSTANT, Floats, Integers, group_sums
+from gpu_pricer.claims import Claims
+from gpu_pricer.errors import InputError, located
+from gpu_pricer.market.calendars import DayCount, Lag
+from gpu_pricer.market.indices import IndexName
+from gpu_pricer.market.market import MarketView
+from gpu_pricer.market.schedules import DateConventions, Periods, Span
+from gpu_pricer.market.times import Frequency, Time
+from gpu_pricer.products.contract import HOLDER, ISSUER, Contract, Flows
+from gpu_pricer.products.floating import to_come, usual_frequency
+from gpu_pricer.products.rights import ExerciseTimes, Opportunity, before_notice, exercise_flows, require_few_enough
+from gpu_pricer.products.structured.accrual import Accrual, Course, Memory
+from gpu_pricer.products.structured.coupon import Coupon
+from gpu_pricer.products.structured.payoffs import Cancellation, Funding, Structure
+from gpu_pricer.products.structured.rates import Leg, readings_over
+from gpu_pricer.products.swaps import BasisLeg
+from gpu_pricer.products.trade import Notionals, Trade, per_period
+from gpu_pricer.terms import AnyCase, FractionOfFace, Switch, Terms
+
+# A call time may miss its period's start by this much, as an unadjusted date does.
+GRACE = 5.5 / 365
+
+
+class Call(Terms):
+    """A right to cancel the periods from one's start on."""
+
+    by: Annotated[Literal["issuer", "holder"], AnyCase] = "issuer"
+    """The holder receives the structured coupon, and the issuer pays it."""
+    times: ExerciseTimes | None = None
+    """Starts of periods; all from the second, if left out."""
+    first: Time | None = None
+    """Leaves out the times before this one."""
+    notice: Time | None = None
+    """How long before it takes effect a call must be decided."""
+    price: FractionOfFace | None = None
+    """What the issuer then pays, as a fraction of the notional: 1 for a note and 0 otherwise, if left out."""
+
+    def places(self, market: MarketView, listed: Periods) -> Integers:
+        places = np.arange(1, len(listed))
+        if self.times:
+            times = market.clock.increasing_times(self.times, "times", earliest=-np.inf)
+            places = np.abs(times[:, None] - listed.starts).argmin(axis=1)
+            for wrong in np.flatnonzero(np.abs(listed.starts[places] - times) > GRACE).tolist():
+                nearest = market.clock.date(listed.starts[places[wrong]]) or f"{listed.starts[places[wrong]]:.6g}"
+                raise InputError(
+                    f"a call takes effect as a period starts; the nearest does at {nearest}", "times", wrong
+                )
+        if self.first is not None:
+            places = places[listed.starts[places] > market.clock.time(self.first, "first") - GRACE]
+        if not len(places):
+            raise InputError("this leaves no period to call; give earlier times, or leave the call out", "first")
+        return np.unique(places)
+
+
+class Structured(Trade, DateConventions):
+    """The holder receives the coupons. A note also repays its principal, and a swap pays a funding leg."""
+
+    type: Literal["structured_leg", "structured_note", "structured_swap"]
+    start: Time | None = None
+    """The spot date if left out."""
+    end: Time
+    frequency: Frequency | None = None
+    day_count: DayCount | None = None
+    index: IndexName | None = None
+    """Brings the conventions, and is the index of each rate that names none."""
+    fixing_lag: Lag | None = None
+    notional: Notionals = 1.0
+    coupon: Coupon
+    funding: BasisLeg | None = None
+    """Of a swap. If left out, the trade's own index and frequency, with no spread."""
+    call: Annotated[Call | None, Switch] = None
+
+    @model_validator(mode="after")
+    def _only_a_swap_is_funded(self) -> Self:
+        if self.funding and self.type != "structured_swap":
+            raise InputError('this is for "type": "structured_swap"; say so, or leave it out', "funding")
+        return self
+
+    def _leg(self, market: MarketView) -> tuple[Leg, Periods]:
+        index = market.terms.index(self.index, "index") if self.index else None
+        named = _names_an_index(self.coupon) or _names_an_index(self.funding)
+        span = Span.of(
+            market.clock, self, index, self.start, self.end, "end", bool(self.day_count or self.fixing_lag or named)
+        )
+        frequency, day_count = (
+            usual_frequency(self.frequency, index, "frequency"),
+            self.day_count or (index and index.day_count),
+        )
+        leg = Leg(market, span, frequency, self.index, day_count or None, self.fixing_lag)
+        return leg, span.periods(frequency, leg.day_count)
+
+    def _memory(self, leg: Leg, past: Periods, listed: Periods) -> Memory | None:
+        """What the paid periods leave; None if they have reached the target."""
+        memory = Memory(self.coupon.initial_coupon, self.coupon.initial_rate)
+        if not len(past) or not self.coupon.has_memory:
+            return memory
+        course = _as_of_today(Accrual(self.coupon, leg, past, listed, memory, False), leg.market)
+        last = (course.coupons, course.rates, course.paid, course.exercises, course.survives)
+        *state, survives = (None if rows is None else float(rows[-1, 0]) for rows in last)
+        return None if survives == 0 else Memory(state[0], state[1], state[2] or 0.0, state[3] or 0.0)
+
+    def _funding(self, leg: Leg, periods: Periods, listed: Periods) -> Funding | None:
+        market, terms = leg.market, self.funding or BasisLeg()
+        own_index = terms.index is None
+        inherited = (
+            {"index": self.index, "fixing_lag": self.fixing_lag, "frequency": self.frequency} if own_index else {}
+        )
+        inherited |= {"day_count": self.day_count} if own_index and not self.index else {}
+        terms = terms.model_copy(
+            update={name: value for name, value in inherited.items() if getattr(terms, name) is None}
+        )
+        with located("funding"):
+            index = terms.find_index(market)
+            whole = terms.rate_periods(
+                leg.span, index, usual_frequency(terms.frequency, index, "frequency"), terms.day_count
+            )
+            own = whole[to_come(whole)]
+            spreads, readings = (
+                per_period(terms.spread, "spread", market.clock, own, whole),
+                readings_over(terms, index, own, market),
+            )
+        notionals = per_period(self.notional, "notional", market.clock, own, listed)
+        return Funding(own, readings, notionals, spreads, periods.starts.searchsorted(own.starts + INSTANT) - 1)
+
+    def resolve(self, market: MarketView) -> Contract:
+        leg, listed = self._leg(market)
+        periods, is_note = listed[to_come(listed)], self.type == "structured_note"
+        with located("coupon"):
+            if not len(periods) or (memory := self._memory(leg, listed[: len(listed) - len(periods)], listed)) is None:
+                return Contract()
+            accrual = Accrual(self.coupon, leg, periods, listed, memory, True)
+        notionals = per_period(self.notional, "notional", market.clock, periods, listed)
+        funding = self._funding(leg, periods, listed) if self.type == "structured_swap" else None
+        structure, figures = Structure(accrual, notionals, is_note, funding), {}
+        shares = leg.span.accrued_share(periods, leg.frequency, leg.day_count, 0.0)
+        if is_note and accrual.known_times[shares > 0].max(initial=0) < INSTANT:
+            figures["accrued"] = self.sign * float((shares * notionals) @ _as_of_today(accrual, market).amounts[:, 0])
+        flows = [structure.flows(self.sign)]
+        if self.call:
+            with located("call"):
+                flows += self._calls(
+                    self.call, market, structure, self.call.places(market, listed) - len(listed) + len(periods)
+                )
+        return Contract(flows, figures, rate_periods=[periods, *([funding.periods] if funding else [])])
+
+    def _calls(self, call: Call, market: MarketView, structure: Structure, places: Integers) -> list[Flows]:
+        periods, places = structure.accrual.periods, places[places >= 0]
+        times = before_notice(periods.starts[places], call.notice, market.clock)
+        places, times = places[times > -INSTANT], np.maximum(times[times > -INSTANT], 0)
+        require_few_enough(len(places), 1, "times")
+        starts, end, party = periods.starts[places], periods.ends[-1], HOLDER if call.by == "holder" else ISSUER
+        # The policy's first feature is the level of rates: the value of a floating leg over the periods at stake.
+        chances = [
+            Opportunity(time, party, start, Claims.single(time, np.array([start, end]), np.array([1.0, -1.0])))
+            for time, start in zip(times.tolist(), starts.tolist(), strict=True)
+        ]
+        if not (flows := exercise_flows(chances, self.sign, end)):
+            return []
+        price = float(structure.repays) if call.price is None else call.price
+        paid: Floats = np.maximum(starts, np.append(0.0, periods.payments)[places])
+        repayments = Claims.payments(paid, price * structure.notionals[places])
+        assert flows[0].rights is not None
+        return [
+            replace(
+                flows[0],
+                rights=replace(flows[0].rights, path=Cancellation(structure, times, places, repayments).rights()),
+            )
+        ]
+
+
+def _names_an_index(part: object) -> bool:
+    return isinstance(part, Terms) and (
+        bool(getattr(part, "index", None)) or any(map(_names_an_index, vars(part).values()))
+    )
+
+
+def _as_of_today(accrual: Accrual, market: MarketView) -> Course:
+    """On the one path that the fixings and today's forward rates make."""
+    claims = accrual.claims
+    values = group_sums(claims.owners, claims.weights * market.discounting.discount(claims.maturities), len(claims))
+    return accrual.course(np, values[:, None])
