@@ -3,7 +3,7 @@
 import sys
 
 import gpu_pricer
-from benchmarks import bias, early_exercise, footprint, kernels, precision, throughput, time_to_error
+from benchmarks import bias, calibration, early_exercise, footprint, kernels, precision, throughput, time_to_error
 
 BENCHMARKS = {
     "peers": throughput.against_peers,
@@ -17,6 +17,7 @@ BENCHMARKS = {
     "greeks": time_to_error.greeks,
     "kernels": kernels.against_numpy,
     "tarn": kernels.tarn_against_a_cap,
+    "calibration": calibration.run,
     "bias": bias.time_steps,
 }
 

@@ -1,7 +1,10 @@
 """Monte Carlo prices of interest-rate derivatives. The names here are the public ones; the modules are internal."""
 
+from gpu_pricer.calibration.doors import calibrate, compare
 from gpu_pricer.catalogue import list_models
 from gpu_pricer.errors import InputError
+from gpu_pricer.files.reading import read_file
+from gpu_pricer.history.cleaning import clean_history
 from gpu_pricer.pricing import curves, price
 from gpu_pricer.request import CurvesRequest, PriceRequest
 from gpu_pricer.response import CurvesResponse, PriceResponse
@@ -15,8 +18,12 @@ __all__ = [
     "PriceRequest",
     "PriceResponse",
     "__version__",
+    "calibrate",
+    "clean_history",
+    "compare",
     "curves",
     "health",
     "list_models",
     "price",
+    "read_file",
 ]

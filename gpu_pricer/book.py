@@ -17,9 +17,16 @@ from gpu_pricer.request import PriceRequest
 _NEED_DATES = ("calendar", "spot_lag", "payment_lag", "fixing_lag", "day_count", "fixed_day_count", "float_day_count")
 
 
+def setting_of(market: MarketView, contracts: list[Contract], horizon: float = 0) -> Setting:
+    legs = [flows for contract in contracts for flows in contract.flows if len(flows.claims.weights)]
+    horizon = max([horizon, *(float(delivery_times(flows.claims.maturities).max()) for flows in legs)])
+    rate_periods = [periods for contract in contracts for periods in contract.rate_periods if len(periods)]
+    return Setting(market.clock, market.discounting, horizon, rate_periods)
+
+
 class Book:
-    def __init__(self, request: PriceRequest, contracts: list[Contract] | None = None) -> None:
-        """The `contracts`, if they are known already, spare resolving the trades."""
+    def __init__(self, request: PriceRequest, contracts: list[Contract] | None = None, horizon: float = 0) -> None:
+        """The `contracts`, if they are known already, spare resolving the trades. The model reaches the `horizon`."""
         self.request = request
         require_supported(request)
         market_curve = request.market.discount_curve()
@@ -27,11 +34,9 @@ class Book:
         self.market = MarketView(request.market, curve, self._american_dates, request.model.american_dates(0.0) is None)
         self.contracts = contracts or self._resolve()
 
-        legs = [flows for contract in self.contracts for flows in contract.flows if len(flows.claims.weights)]
-        horizon = max((float(delivery_times(flows.claims.maturities).max()) for flows in legs), default=0.0)
-        rate_periods = [periods for contract in self.contracts for periods in contract.rate_periods if len(periods)]
+        self.setting = setting_of(self.market, self.contracts, horizon)
         with located("model"):
-            self.model = request.model.build(Setting(self.market.clock, curve, horizon, rate_periods))
+            self.model = request.model.build(self.setting)
 
         self.warnings = self._trade_warnings() + self.market.warnings() + self.model.warnings()
         if market_curve and not request.model.needs_curve:

@@ -10,6 +10,7 @@ the maturity SHARE + T, at which an equity model's curve gives its value today.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -71,10 +72,14 @@ class Claims:
     def __len__(self) -> int:
         return len(self.times)
 
-    @property
+    @cached_property
     def owners(self) -> Integers:
         """The claim that each term belongs to."""
         return np.repeat(np.arange(len(self)), self.sizes)
+
+    def sums(self, terms: Floats) -> Floats:
+        """From a number for each term to their sum for each claim."""
+        return group_sums(self.owners, terms, len(self))
 
     def select(self, chosen: Flags) -> "Claims":
         terms = np.repeat(chosen, self.sizes)

@@ -6,11 +6,13 @@ import re
 from collections.abc import Callable, Mapping
 from functools import cache
 from numbers import Real
-from typing import Annotated, Any, Self, get_args
+from typing import Annotated, Any, Self, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from gpu_pricer.errors import InputError, plain_name, quoted
+
+Valid = TypeVar("Valid")
 
 
 class Terms(BaseModel):
@@ -35,10 +37,14 @@ class Terms(BaseModel):
 
     @classmethod
     def read(cls, document: Any) -> Self:
-        try:
-            return cls.model_validate(document)
-        except ValidationError as error:
-            raise InputError.from_validation(error, document) from None
+        return validated(cls.model_validate, document)
+
+
+def validated(validate: Callable[[Any], Valid], document: Any) -> Valid:
+    try:
+        return validate(document)
+    except ValidationError as error:
+        raise InputError.from_validation(error, document) from None
 
 
 @cache
@@ -132,5 +138,6 @@ LognormalVolatility = Annotated[float, Field(ge=0), _decimal(5)]
 Loading = Annotated[float, _decimal(5)]
 FractionOfFace = Annotated[float, Field(ge=0), _decimal(5)]
 Correlation = Annotated[float, Field(ge=-1, le=1), _decimal(1)]
+Decimal = Annotated[float, _decimal(math.inf)]
 Speed = Annotated[float, Field(ge=0, le=100), _decimal(math.inf)]
 SignedSpeed = Annotated[float, Field(ge=-1, le=100), _decimal(math.inf)]

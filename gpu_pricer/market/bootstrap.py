@@ -29,7 +29,13 @@ class ParQuote(Terms):
     rate: Rate
 
 
-Quotes = Annotated[list[ParQuote], Field(max_length=limits.QUOTES)]
+class SwapQuote(ParQuote):
+    fixed_frequency: Frequency | None = None
+    fixed_day_count: DayCount | None = None
+    """These two are the curve's, if left out."""
+
+
+_FEW = Field(max_length=limits.QUOTES)
 
 
 @dataclass(frozen=True)
@@ -49,9 +55,9 @@ class ParCurve(DateConventions):
     """Bootstrapped so that each quote reprices. With an overnight `index`, the swaps are overnight swaps."""
 
     type: Literal["par"]
-    deposits: Quotes = []  # noqa: RUF012
+    deposits: Annotated[list[ParQuote], _FEW] = []  # noqa: RUF012
     """They start on the spot date, but for "1D", which starts today."""
-    swaps: Quotes = []  # noqa: RUF012
+    swaps: Annotated[list[SwapQuote], _FEW] = []  # noqa: RUF012
     index: IndexName | None = None
     """Brings the conventions. Under `forward_curves` it is the curve's own index if left out."""
     fixed_frequency: Frequency | None = None
@@ -115,10 +121,11 @@ class ParCurve(DateConventions):
         weights = np.array([1, -1 - quote.rate * period.accruals[0]])
         return _Equation(location, quote.rate, end, weights, np.array([start, end]), np.full(2, end), np.zeros(2))
 
-    def _swap(self, clock: Clock, index: Index | None, quote: ParQuote, location: Location) -> _Equation:
-        span = self._span(clock, index, quote, self.fixed_day_count)
-        fixed_frequency = self.fixed_frequency or (index.fixed_frequency if index else ANNUAL)
-        fixed_day_count = self.fixed_day_count or (index and (index.fixed_day_count or index.day_count))
+    def _swap(self, clock: Clock, index: Index | None, quote: SwapQuote, location: Location) -> _Equation:
+        fixed_day_count = quote.fixed_day_count or self.fixed_day_count
+        span = self._span(clock, index, quote, fixed_day_count)
+        fixed_frequency = quote.fixed_frequency or self.fixed_frequency or (index.fixed_frequency if index else ANNUAL)
+        fixed_day_count = fixed_day_count or (index and (index.fixed_day_count or index.day_count))
         fixed = span.periods(fixed_frequency, fixed_day_count or None)
         frequency = self.float_frequency or (index and index.tenor) or fixed_frequency
         conventions = (index.day_count, index, index.fixing_lag, index.overnight) if index else (None,)

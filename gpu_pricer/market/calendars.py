@@ -57,7 +57,7 @@ _DAY_COUNTS = {
     "ACT/ACT ISDA": ql.ActualActual(ql.ActualActual.ISDA),
     ICMA: ql.ActualActual(ql.ActualActual.ISMA),
 }
-_DAY_COUNT_ALIASES = {"ACT/365": "ACT/365F", "ACT/365FIXED": "ACT/365F", "ACT/ACTISMA": ICMA}
+_DAY_COUNT_ALIASES = {"ACT/365": "ACT/365F", "ACT/365FIXED": "ACT/365F", "ACT/ACTISMA": ICMA, "E30/360": "30E/360"}
 _ACTUAL_BASES = {"ACT/360": 360, "ACT/365F": 365}
 _SERIAL_OFFSET = datetime.date(1899, 12, 30).toordinal()
 _FIRST_DAY, _LAST_DAY = ql.Date(1, 1, 1940).serialNumber(), ql.Date(30, 12, 2199).serialNumber()

@@ -21,7 +21,7 @@ DecayTime = Annotated[float, Field(gt=0, le=1000), Numeric]
 _PERIODS_IN_A_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4}
 
 
-def _log_discount(rates: Floats | float, times: Floats, compounding: str) -> Floats:
+def log_discounts(rates: Floats | float, times: Floats, compounding: str) -> Floats:
     if compounding == "continuous":
         return -rates * times
     # A rate too negative for its compounding gives a logarithm that is not finite, which the callers refuse.
@@ -30,6 +30,14 @@ def _log_discount(rates: Floats | float, times: Floats, compounding: str) -> Flo
             return -np.log1p(rates * times)
         count = _PERIODS_IN_A_YEAR[compounding]
         return -count * times * np.log1p(rates / count)
+
+
+def rates_of(logs: Floats, times: Floats, compounding: str) -> Floats:
+    """The zero rates that give these log discount factors."""
+    if compounding == "continuous":
+        return -logs / times
+    period = times if compounding == "simple" else 1 / _PERIODS_IN_A_YEAR[compounding]
+    return np.expm1(-logs * period / times) / period
 
 
 def _require_finite(logs: Floats, field: str) -> None:
@@ -46,7 +54,7 @@ class FlatCurve(Terms):
         return each_input(self, "rate")
 
     def build(self, clock: Clock) -> LogDiscount:
-        return lambda times: _log_discount(self.rate, times, self.compounding)
+        return lambda times: log_discounts(self.rate, times, self.compounding)
 
 
 class ZeroCurve(Terms):
@@ -70,7 +78,7 @@ class ZeroCurve(Terms):
         times = clock.increasing_times(self.times, "times", 0 if len(self.times) > 1 else INSTANT)
         # A rate at time 0 is read a moment later, where it still tells the zero rate.
         moments = np.maximum(times, 1e-12)
-        logs = _log_discount(np.array(self.rates), moments, self.compounding)
+        logs = log_discounts(np.array(self.rates), moments, self.compounding)
         _require_finite(logs, "rates")
         first_rate = -logs[0] / moments[0] if times[0] == 0 else None
         return interpolate(self.interpolation, times[times > 0], logs[times > 0], first_rate)
@@ -120,7 +128,7 @@ class ForwardCurve(Terms):
 
     def build(self, clock: Clock) -> LogDiscount:
         times = clock.increasing_times(self.times, "times")
-        logs = _log_discount(np.array(self.rates), np.diff(times, prepend=0.0), "simple")
+        logs = log_discounts(np.array(self.rates), np.diff(times, prepend=0.0), "simple")
         _require_finite(logs, "rates")
         return interpolate("log_linear", times, np.cumsum(logs))
 
@@ -137,7 +145,7 @@ class FormulaCurve(Terms):
         return [Input((name,), parallel=float(name == names[0])) for name in names]
 
     def build(self, clock: Clock) -> LogDiscount:
-        return lambda times: _log_discount(self.zero_rates(times), times, self.compounding)
+        return lambda times: log_discounts(self.zero_rates(times), times, self.compounding)
 
 
 def _hump(scaled_times: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """A time as users write it: a number of years, a tenor or a date."""
 
+import calendar
 import datetime
 import re
 from dataclasses import dataclass
@@ -86,6 +87,27 @@ def _time_from(given: Any) -> "TimeValue":
     if abs(years) > limits.YEARS:
         raise ValueError(f'{years:g} years is past the limit of {limits.YEARS}; write a date as "2030-01-15"')
     return time or years
+
+
+def years_of(given: str | float) -> float:
+    """Of a tenor or a number; a date, or what cannot be read, counts as far away."""
+    if isinstance(given, str):
+        return tenor.years if (tenor := _tenor(given)) else limits.YEARS
+    return given
+
+
+def time_after(start: str | float, length: str | float) -> str | float:
+    """A time as a request has it. A date as the length stands for itself."""
+    first, second = _read_time(start), _read_time(length)
+    if isinstance(second, datetime.date):
+        return length
+    months = _read_length(second).months
+    if isinstance(first, datetime.date):
+        year, month = divmod(first.year * 12 + first.month - 1 + months, 12)
+        return datetime.date(year, month + 1, min(first.day, calendar.monthrange(year, month + 1)[1])).isoformat()
+    if isinstance(first, Tenor) and first.months and months:
+        return str(Tenor(months=first.months + months))
+    return years_of(start) + years_of(length)
 
 
 def _read_frequency(given: Any) -> Tenor:

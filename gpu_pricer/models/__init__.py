@@ -1,9 +1,10 @@
 """Models. Each supplies deflated zeros, and none knows a product."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, TypeAdapter
 
+from gpu_pricer.models.base import ModelTerms
 from gpu_pricer.models.black_derman_toy import BlackDermanToy
 from gpu_pricer.models.black_karasinski import BlackKarasinski
 from gpu_pricer.models.cheyette import Cheyette
@@ -15,7 +16,7 @@ from gpu_pricer.models.lmm.model import Lmm
 from gpu_pricer.models.shares import BlackScholes, Ngarch
 from gpu_pricer.models.two_factor import G2, TwoFactorHullWhite
 from gpu_pricer.models.vasicek import Vasicek
-from gpu_pricer.terms import by_type
+from gpu_pricer.terms import by_type, validated
 
 Models = (
     Lmm
@@ -35,3 +36,8 @@ Models = (
     | Ngarch
 )
 AnyModel = Annotated[Models, Field(discriminator="type"), by_type()]
+_READER: TypeAdapter[ModelTerms] = TypeAdapter(AnyModel)
+
+
+def read_model(document: Any) -> ModelTerms:
+    return validated(_READER.validate_python, document)

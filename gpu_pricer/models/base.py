@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from gpu_pricer.arrays import Floats, Integers
+from gpu_pricer.arrays import Floats, Integers, distinct_times
 from gpu_pricer.claims import Claims, Zeros
 from gpu_pricer.errors import MarketError
 from gpu_pricer.inputs import Input, each_input
@@ -75,6 +76,13 @@ class Setting:
     horizon: float
     rate_periods: list[Periods]
 
+    @cached_property
+    def rate_dates(self) -> Floats:
+        """The distinct starts and ends of those periods, after today."""
+        return distinct_times(
+            np.concatenate([[0.0], *(t for p in self.rate_periods for t in (p.rate_starts, p.rate_ends))]).clip(0)
+        )[1:]
+
 
 class Model(ABC):
     curve: Curve
@@ -87,6 +95,9 @@ class Model(ABC):
     deflates_by_bank_account = True
     """If so, Z(t, T) = Z(T, T) for T < t, and the model is asked for the latter."""
 
+    elasticity, shift = 0.0, 0.0
+    """A rate's volatility goes about as (rate + shift)^elasticity."""
+
     @abstractmethod
     def simulation(self, zeros: Zeros, stepping: Stepping) -> Simulation: ...
 
@@ -96,6 +107,13 @@ class Model(ABC):
         The options are netted, expire after today, and have weights of both signs.
         """
         return np.full(len(options), np.nan)
+
+    def linear_deviations(self, times: Floats, claims: Claims, values: Floats) -> Floats | None:
+        """To first order in the noise, the deviation at these times of each claim's forward value, in today's money.
+
+        `values` are what its terms are worth today. Calibration searches on this before it prices exactly.
+        """
+        return None
 
     def log_covariance(self, times: Floats, first: Floats, second: Floats) -> Floats:
         """Of log Z(t, first) and log Z(t, second), which have not matured."""

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from gpu_pricer import limits
 from gpu_pricer.arrays import INSTANT, Floats, Integers, solve_increasing
-from gpu_pricer.claims import Zeros
+from gpu_pricer.claims import Claims, Zeros
 from gpu_pricer.errors import InputError, MarketError
 from gpu_pricer.inputs import Input, each_input
 from gpu_pricer.market.curves import Times
@@ -168,12 +168,14 @@ class BinomialTables(chain.TabulatedTables):
 
 
 class BlackDermanToyModel(Model):
+    elasticity = 1.0
+
     @property
     def has_one_state(self) -> bool:
         return True
 
     def __init__(self, terms: BlackDermanToy, setting: Setting) -> None:
-        self.terms, self.curve, self.horizon = terms, setting.curve, setting.horizon
+        self.terms, self.curve, self.horizon, self.shift = terms, setting.curve, setting.horizon, terms.shift
         self.times = setting.clock.increasing_times(terms.times, "times", earliest=0)
         self._levels: dict[int, Levels] = {}
 
@@ -182,6 +184,18 @@ class BlackDermanToyModel(Model):
             with np.errstate(all="ignore"):
                 self._levels[per_year] = Levels(self, per_year, self.horizon)
         return self._levels[per_year]
+
+    def linear_deviations(self, times: Floats, claims: Claims, values: Floats) -> Floats:
+        grid = np.linspace(0, self.horizon, 2 + int(12 * self.horizon))
+        growths = self.shift * grid - self.curve.log_discount(grid)
+        given = getattr(self.terms, self.terms.fitted_to)
+        if self.terms.yield_volatilities:
+            slopes = np.interp(grid, self.times, given) * growths
+        else:
+            middles = (grid[1:] + grid[:-1]) / 2
+            slopes = np.append(0.0, np.cumsum(np.interp(middles, self.times, given) * np.diff(growths)))
+        gaps = np.interp(claims.maturities, grid, slopes) - np.interp(times[claims.owners], grid, slopes)
+        return np.abs(claims.sums(values * gaps)) * np.sqrt(times)
 
     def simulation(self, zeros: Zeros, stepping: Stepping) -> Simulation:
         per_year = (stepping.per_year or USUAL_STEPS_A_YEAR) if stepping.counts is None else int(stepping.counts[0])

@@ -11,7 +11,7 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 
 from gpu_pricer.arrays import Floats
-from gpu_pricer.claims import Zeros
+from gpu_pricer.claims import Claims, Zeros
 from gpu_pricer.errors import MarketError
 from gpu_pricer.market.steps import BY_FORM, ONE, STEPS, StepFunction, Steps
 from gpu_pricer.models import chain
@@ -45,7 +45,7 @@ class BlackKarasinski(ModelTerms):
         state = GaussianModel(setting.curve, speed, StepFunction.of(self.volatility, setting.clock, "volatility"))
         times = np.linspace(0, max(setting.horizon, 1e-3), 2 + int(52 * setting.horizon))
         chain.require_positive_forwards(setting.curve, times, self.shift, "a lognormal rate")
-        deviation = float(np.sqrt(state.transition(0 * times, times).state_variance.max()))
+        deviation = float(np.sqrt(state.state_variance(times).max()))
         if deviation > LARGEST_DEVIATION:
             message = f"the rate's logarithm spreads by {deviation:.3g} and the limit is {LARGEST_DEVIATION:g}"
             raise MarketError(f"{message}; lower it (25% is 0.25) or raise the mean reversion", "model", "volatility")
@@ -107,6 +107,8 @@ class LognormalChain(chain.Chain):
 
 
 class BlackKarasinskiModel(Model):
+    elasticity = 1.0
+
     def __init__(self, state: GaussianModel, shift: float, deviation: float) -> None:
         self.state, self.shift, self.deviation, self.curve = state, shift, deviation, state.curve
 
@@ -118,6 +120,14 @@ class BlackKarasinskiModel(Model):
         tables = LognormalTables(count, nodes, log_fits + links.shifts, *bonds, *steps)  # type: ignore[call-arg]
         work = 100 * len(ticks) + 40 * len(zeros)
         return Simulation("black_karasinski", tables, ticks.noise(1.0), len(ticks), work, ticks.counts)
+
+    def linear_deviations(self, times: Floats, claims: Claims, values: Floats) -> Floats:
+        starts = times[claims.owners]
+        slopes, lengths = self.state.bond_slopes(starts, claims.maturities), claims.maturities - starts
+        # Mean reversion leaves the state moving only the rates of the first years.
+        reach = np.maximum(np.minimum(lengths, 2 * slopes), 1e-6)
+        levels = (self.curve.log_discount(starts) - self.curve.log_discount(starts + reach)) / reach + self.shift
+        return np.abs(claims.sums(values * slopes * levels)) * np.sqrt(self.state.state_variance(times))
 
     def diffusion(self) -> Diffusion:
         diffusion = GaussianDiffusion(self.state)

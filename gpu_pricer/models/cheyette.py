@@ -10,7 +10,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from gpu_pricer.arrays import Floats, Integers
-from gpu_pricer.claims import Zeros
+from gpu_pricer.claims import Claims, Zeros
 from gpu_pricer.models.base import Model, ModelTerms, Setting, Simulation, Stepping, Tables
 from gpu_pricer.models.chain import require_positive_forwards
 from gpu_pricer.models.decay import duration
@@ -69,7 +69,7 @@ class CheyetteTables(Tables):
 
 class CheyetteModel(Model):
     def __init__(self, terms: Cheyette, setting: Setting) -> None:
-        self.terms, self.curve = terms, setting.curve
+        self.terms, self.curve, self.elasticity, self.shift = terms, setting.curve, terms.elasticity, terms.shift
         forwards = self.forwards(np.linspace(0, max(setting.horizon, 1e-3), 2 + int(12 * setting.horizon)))
         self.level = float(forwards.mean())
         # The step is first order where the rate rests at zero.
@@ -78,6 +78,13 @@ class CheyetteModel(Model):
 
     def forwards(self, times: Floats) -> Floats:
         return require_positive_forwards(self.curve, times, self.terms.shift, "an elasticity above 0")
+
+    def linear_deviations(self, times: Floats, claims: Claims, values: Floats) -> Floats:
+        speed, grid = self.terms.mean_reversion, np.linspace(0, times.max(), 2 + int(4 * times.max()))
+        ages = duration(2 * speed, np.maximum(times[:, None] - grid, 0))
+        variances = -np.diff(ages) @ (self.terms.volatility * self.forwards(grid) ** self.elasticity) ** 2
+        slopes = duration(speed, claims.maturities - times[claims.owners])
+        return np.abs(claims.sums(values * slopes)) * np.sqrt(variances)
 
     def simulation(self, zeros: Zeros, stepping: Stepping) -> Simulation:
         terms, speed = self.terms, self.terms.mean_reversion

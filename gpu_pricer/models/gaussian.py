@@ -122,13 +122,24 @@ class GaussianModel(LognormalZeros):
     def ratio_variance(self, times: Floats, early: Floats, late: Floats) -> Floats:
         split, end = np.minimum(times, early), np.minimum(times, late)
         gap = self.bond_slopes(split, late) - self.bond_slopes(split, early)
-        variance = gap**2 * self.transition(np.zeros(len(split)), split).state_variance
+        variance = gap**2 * self.state_variance(split)
         after, rest = self.transition(split, end), self.bond_slopes(end, late)
         return variance + after.integral_variance + rest * (2 * after.covariance + rest * after.state_variance)
 
+    def linear_deviations(self, times: Floats, claims: Claims, values: Floats) -> Floats:
+        exposures = claims.sums(values * self.bond_slopes(times[claims.owners], claims.maturities))
+        return np.abs(exposures) * np.sqrt(self.state_variance(times))
+
+    def state_variance(self, times: Floats) -> Floats:
+        variance, changes = np.zeros(len(times)), np.union1d(self.speed.changes, self.volatility.changes)
+        for left, right in zip([0, *changes], [*changes, np.inf], strict=True):
+            speed, length = 2 * float(self.speed(left)), np.maximum(np.minimum(times, right) - left, 0)
+            variance = variance * np.exp(-speed * length) + self.volatility(left) ** 2 * duration(speed, length)
+        return variance
+
     def sum_values(self, options: Claims) -> Floats:
         owners = options.owners
-        deviations = np.sqrt(self.transition(np.zeros(len(options)), options.times).state_variance)
+        deviations = np.sqrt(self.state_variance(options.times))
         slopes = self.bond_slopes(options.times[owners], options.maturities) * deviations[owners]
         self.in_range(slopes**2)
         return one_factor_values(options, self.curve.log_discount(options.maturities), slopes)

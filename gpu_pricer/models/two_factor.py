@@ -145,6 +145,11 @@ class TwoFactorModel(LognormalZeros):
         noise = Noise(np.repeat(times, 3), np.tile(np.arange(3), len(times)), importances)
         return Simulation("two_factor", tables, noise, len(times), work=230 * len(times) + 22 * len(zeros))
 
+    def linear_deviations(self, times: Floats, claims: Claims, values: Floats) -> Floats:
+        slopes = self._exposures(times[claims.owners], claims.maturities)[:, :2]
+        exposures = np.array([claims.sums(values * column) for column in slopes.T])
+        return np.sqrt(np.abs(np.einsum("it,tij,jt->t", exposures, self.transition(times)[1][:, :2, :2], exposures)))
+
     def sum_values(self, options: Claims) -> Floats:
         """Exact along the direction in which each payoff moves most, and by quadrature across it."""
         owners, count = options.owners, len(options)

@@ -1,6 +1,7 @@
 """The correlation of the forwards, and its reduction to a few factors."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.optimize import minimize
 
 from gpu_pricer import limits
 from gpu_pricer.arrays import Floats
-from gpu_pricer.errors import InputError, MarketError
+from gpu_pricer.errors import InputError, MarketError, located
 from gpu_pricer.terms import Correlation, SignedSpeed, Speed, Terms, by_type
 
 
@@ -49,6 +50,9 @@ class MatrixCorrelation(Terms):
             raise InputError(message, "values", row_number, column)
         return self
 
+    def __hash__(self) -> int:
+        return hash(tuple(self.values[0]))
+
     def between(self, fixings: Floats) -> Floats:
         if len(self.values) < len(fixings):
             raise InputError(
@@ -69,6 +73,24 @@ AnyCorrelation = Annotated[
 
 def _unit_rows(vectors: Floats) -> Floats:
     return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+
+
+def reduced(
+    correlation: RebonatoCorrelation | MatrixCorrelation, fixings: Floats, factors: int, nearest: bool
+) -> tuple[Floats, float]:
+    """A unit vector for each forward, and the matrix's lowest eigenvalue."""
+    return _reduced(correlation, tuple(fixings.tolist()), factors, nearest)
+
+
+# A calibration, and the bumps of Greeks, build many models with one correlation.
+@lru_cache(maxsize=4)
+def _reduced(
+    correlation: RebonatoCorrelation | MatrixCorrelation, fixings: tuple[float, ...], factors: int, nearest: bool
+) -> tuple[Floats, float]:
+    with located("correlation"):
+        matrix = correlation.between(np.array(fixings))
+    directions, lowest = principal_directions(matrix, factors)
+    return nearest_directions(matrix, directions) if nearest else directions, lowest
 
 
 def principal_directions(matrix: Floats, factors: int) -> tuple[Floats, float]:

@@ -7,9 +7,9 @@ import numpy as np
 from gpu_pricer import limits
 from gpu_pricer.arrays import INSTANT, Floats, snapped
 from gpu_pricer.errors import InputError
-from gpu_pricer.market.clock import Clock
 from gpu_pricer.market.schedules import Periods
 from gpu_pricer.market.times import Tenor
+from gpu_pricer.models.base import Setting
 
 USUAL_MONTHS = np.array([1, 3, 6, 12])
 DEFAULT_TENOR = Tenor(months=6)
@@ -22,35 +22,32 @@ def regular_grid(tenor: Tenor, horizon: float) -> Floats:
     return snapped(tenor.years * np.arange(count + 1))
 
 
-def tenor_grid(tenor: Tenor, horizon: float, clock: Clock, rate_periods: list[Periods]) -> Floats:
+def tenor_grid(tenor: Tenor, horizon: float, setting: Setting) -> Floats:
     """Steps of the tenor: through the trades' own dates if they are such steps, give or take their roll rules."""
     regular = regular_grid(tenor, horizon)
-    if clock.valuation_date is None or not rate_periods:
+    if setting.clock.valuation_date is None:
         return regular
-    dates = _period_dates(rate_periods)
+    dates = setting.rate_dates
     if len(dates) > 1 and np.all(np.abs(np.diff(dates) - tenor.years) < min(7 / 365, tenor.years / 2)):
         return _filled(dates, tenor, horizon)
     return regular
 
 
-def grid_from_trades(horizon: float, rate_periods: list[Periods]) -> Floats:
-    """The trades' own dates if they share them. Otherwise a regular grid, so that it does not grow with the book."""
+def usual_tenor(rate_periods: list[Periods]) -> Tenor:
     if not rate_periods:
-        return regular_grid(DEFAULT_TENOR, horizon)
+        return DEFAULT_TENOR
     shortest = min(float(np.median(periods.ends - periods.starts)) for periods in rate_periods)
-    tenor = Tenor(months=int(USUAL_MONTHS[np.abs(np.log(USUAL_MONTHS / 12 / shortest)).argmin()]))
-    dates = _period_dates(rate_periods)
+    return Tenor(months=int(USUAL_MONTHS[np.abs(np.log(USUAL_MONTHS / 12 / shortest)).argmin()]))
+
+
+def grid_from_trades(horizon: float, setting: Setting) -> Floats:
+    """The trades' own dates if they share them. Otherwise a regular grid, so that it does not grow with the book."""
+    tenor, dates = usual_tenor(setting.rate_periods), setting.rate_dates
     if 0 < len(dates) <= min((dates[-1] - dates[0]) / tenor.years + 4, limits.FORWARDS):
         grid = _filled(dates, tenor, horizon)
         if len(grid) <= limits.FORWARDS + 1:
             return grid
     return regular_grid(tenor, horizon)
-
-
-def _period_dates(rate_periods: list[Periods]) -> Floats:
-    dates = np.unique(np.concatenate([part for p in rate_periods for part in (p.rate_starts, p.rate_ends)]))
-    dates = dates[np.diff(dates, prepend=-np.inf) > INSTANT]
-    return dates[dates > INSTANT]
 
 
 def _filled(dates: Floats, tenor: Tenor, horizon: float) -> Floats:

@@ -6,14 +6,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from gpu_pricer import limits
-from gpu_pricer.arrays import INSTANT, Floats, Integers, offsets
+from gpu_pricer.arrays import INSTANT, Floats, Integers, distinct_times, group_sums, offsets
 from gpu_pricer.claims import Claims, Zeros
 from gpu_pricer.errors import InputError, located
 from gpu_pricer.formulas import black
 from gpu_pricer.inputs import Input, within
 from gpu_pricer.market.times import Frequency, Time
 from gpu_pricer.models.base import LognormalRatio, Model, ModelTerms, Setting, Simulation, Stepping
-from gpu_pricer.models.lmm.correlation import AnyCorrelation, nearest_directions, principal_directions
+from gpu_pricer.models.lmm.correlation import AnyCorrelation, reduced
 from gpu_pricer.models.lmm.forwards import Forwards
 from gpu_pricer.models.lmm.grid import grid_from_trades, tenor_grid
 from gpu_pricer.models.lmm.stepping import build_simulation
@@ -30,6 +30,8 @@ class Lmm(ModelTerms):
     tenor: Frequency | None = None
     grid: Annotated[list[Time], Field(min_length=1, max_length=limits.FORWARDS + 1)] | None = None
     """The ends of the forwards' periods. With neither tenor nor grid, they are taken from the trades."""
+    horizon: Time | None = None
+    """The least that the grid reaches. The factors depend on its length, so this keeps them the same for any book."""
     volatility: AnyVolatility
     correlation: AnyCorrelation | None = None
     factors: Annotated[int, Field(ge=1, le=limits.FACTORS), Whole] | None = None
@@ -65,7 +67,7 @@ class Lmm(ModelTerms):
         return within(self.volatility.inputs(), "volatility")
 
     def build(self, setting: Setting) -> Model:
-        grid = self._grid(setting)
+        grid = self.whole_grid(setting)
         warnings: list[str] = []
         with located("volatility"):
             volatilities = self.volatility.build(grid, setting.clock)
@@ -76,11 +78,12 @@ class Lmm(ModelTerms):
         forwards = Forwards.on(grid[: needed + 1], setting.curve, self.shift, volatilities, directions)
         return LmmModel(self, forwards, grid, volatilities.warnings + warnings)
 
-    def _grid(self, setting: Setting) -> Floats:
+    def whole_grid(self, setting: Setting) -> Floats:
+        horizon = max(setting.horizon, setting.clock.time(self.horizon or 0.0, "horizon"))
         if self.tenor:
-            return tenor_grid(self.tenor, setting.horizon, setting.clock, setting.rate_periods)
+            return tenor_grid(self.tenor, horizon, setting)
         if self.grid is None:
-            return grid_from_trades(setting.horizon, setting.rate_periods)
+            return grid_from_trades(horizon, setting)
         grid = np.union1d(setting.clock.increasing_times(self.grid, "grid", earliest=0), [0.0])
         if grid[-1] < max(setting.horizon - INSTANT, INSTANT):
             raise InputError(f"the trades run for {setting.horizon:.6g} years; extend the grid that far", "grid")
@@ -90,11 +93,9 @@ class Lmm(ModelTerms):
         """A unit vector for each forward. The one that fixes today borrows its neighbour's."""
         if self.correlation is None or len(grid) < 3:
             return np.ones((len(grid) - 1, 1)), []
-        with located("correlation"):
-            matrix = self.correlation.between(grid[1:-1])
-        directions, lowest = principal_directions(matrix, self.factors or USUAL_FACTORS)
-        if self.rank_reduction == "nearest":
-            directions = nearest_directions(matrix, directions)
+        directions, lowest = reduced(
+            self.correlation, grid[1:-1], self.factors or USUAL_FACTORS, self.rank_reduction == "nearest"
+        )
         warning = f"model.correlation: this is not a valid correlation matrix (an eigenvalue is {lowest:.2g}), "
         warnings = (
             [warning + "so the model uses the valid one that its leading factors make."] if lowest < -1e-6 else []
@@ -108,6 +109,7 @@ class LmmModel(Model):
         self.deflates_by_bank_account = terms.measure == "spot"
         self.suits_sobol = terms.scheme == "predictor_corrector"
         self._whole_grid, self._warnings = whole_grid, warnings
+        self.elasticity, self.shift = 1.0, terms.shift
 
     def warnings(self) -> list[str]:
         return self._warnings
@@ -129,6 +131,23 @@ class LmmModel(Model):
         start, end = forwards.grid[number : number + 2]
         gathered = forwards.variance_until(np.full(len(times) + 1, number), np.append(times, start))
         return LognormalRatio(start, end, forwards.base[number], np.maximum(gathered[-1] - gathered[:-1], 0))
+
+    def linear_deviations(self, times: Floats, claims: Claims, values: Floats) -> Floats:
+        """Rebonato's approximation, with each forward's weight the derivative of the claim in it."""
+        forwards, grid, count = self.forwards, self.forwards.grid, len(self.forwards)
+        owners, ends = np.append(claims.owners, np.arange(len(claims))), np.append(claims.maturities, times)
+        values, periods = np.append(values, -claims.sums(values)), forwards.period_of(ends)
+        shares = (ends - grid[periods]) / np.diff(grid)[periods]
+        within, whole = (
+            group_sums(owners * count + periods, part, len(claims) * count).reshape(-1, count)
+            for part in (values * shares, values)
+        )
+        weights = (within - np.cumsum(whole, axis=1)) * (forwards.initial / (forwards.base + forwards.initial))
+        cuts = distinct_times(np.append(grid[grid < times.max()], times))
+        loadings = forwards.loadings(forwards.period_of(cuts[1:]), cuts[:-1], cuts[1:])
+        exposures = (weights @ loadings.transpose(1, 2, 0).reshape(count, -1)).reshape(len(claims), -1, len(cuts) - 1)
+        lengths = np.diff(cuts) * (cuts[1:] < times[:, None] + INSTANT)
+        return np.sqrt(np.einsum("cfi,cfi,ci->c", exposures, exposures, lengths))
 
     def option_values(self, options: Claims) -> Floats:
         """Zeros that mature within one period are all linear in its forward, which is lognormal: Black's formula."""

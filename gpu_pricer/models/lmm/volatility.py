@@ -11,12 +11,14 @@ from scipy.optimize import isotonic_regression
 
 from gpu_pricer import limits
 from gpu_pricer.arrays import Floats, Integers
-from gpu_pricer.errors import InputError
+from gpu_pricer.errors import InputError, located
 from gpu_pricer.inputs import Input, each_input
 from gpu_pricer.market.clock import Clock
 from gpu_pricer.market.curves import Times
 from gpu_pricer.terms import Loading, LognormalVolatility, Speed, Terms, by_type, require_same_length
 
+SLOW_DECAY = 0.05
+_QUADRATURE = leggauss(16)
 Rows = Field(min_length=1, max_length=limits.FORWARDS)
 
 
@@ -94,17 +96,56 @@ class CapletVolatility(Terms):
         return Volatilities(variance, warnings=warnings)
 
 
+class Scales(Terms):
+    """Linear between the times, and flat outside them."""
+
+    times: Times
+    values: list[LognormalVolatility]
+
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        require_same_length(self, "values", "times")
+        return self
+
+
+def _squared_scales(scales: Scales | None, times: Floats, clock: Clock, field: str) -> Floats:
+    if scales is None:
+        return np.ones(len(times))
+    with located(field):
+        return np.interp(times, clock.increasing_times(scales.times, "times", earliest=0), scales.values) ** 2
+
+
 class AbcdVolatility(Terms):
-    """(a + b u) exp(-c u) + d, with u the time left before the forward fixes."""
+    """(a + b u) exp(-c u) + d, with u the time left before the forward fixes, times any scales."""
 
     type: Literal["abcd"]
     a: Loading
     b: Loading
     c: Speed
     d: Loading
+    fixing_scales: Scales | None = None
+    """By the time at which a forward fixes."""
+    time_scales: Scales | None = None
+    """By the middle of the period in which the volatility acts."""
 
     def at(self, time_left: Floats) -> Floats:
         return np.asarray((self.a + self.b * time_left) * np.exp(-self.c * time_left) + self.d)
+
+    def _gathered(self, time_left: Floats) -> Floats:
+        """The integral of the square. Its closed form cancels badly for a small c, where quadrature is exact."""
+        a, b, c, d = self.a, self.b, self.c, self.d
+        if c < SLOW_DECAY:
+            return (
+                sum(w * self.at(time_left * (1 + x) / 2) ** 2 for x, w in zip(*_QUADRATURE, strict=True))
+                * time_left
+                / 2
+            )
+
+        def still_to_come(u: Floats) -> Floats:
+            level, fade = a + b * u, np.exp(-c * u)
+            return fade * (fade * (level * (level + b / c) + b**2 / (2 * c**2)) / 2 + 2 * d * (level + b / c)) / c
+
+        return d**2 * time_left + still_to_come(np.zeros(1)) - still_to_come(time_left)
 
     def inputs(self) -> list[Input]:
         return [Input((name,), float(name == "d"), is_signed=name != "c") for name in "abcd"]
@@ -112,23 +153,10 @@ class AbcdVolatility(Terms):
     def build(self, grid: Floats, clock: Clock) -> Volatilities:
         if self.at(np.linspace(0, grid[-1], 2001)).min() < -1e-12:
             raise InputError("(a + b u) exp(-c u) + d turns negative; raise d, or check the signs", "d")
-        # Quadrature from a table of knots, because the closed form cancels badly for a small c.
-        knots = np.linspace(0, grid[-1], 2 + int(grid[-1] * max(1.0, 4 * self.c)))
-        nodes, weights = leggauss(6)
-
-        def integral(starts: Floats, ends: Floats) -> Floats:
-            middles, halves = (ends + starts) / 2, (ends - starts) / 2
-            return np.asarray(
-                sum(w * halves * self.at(middles + x * halves) ** 2 for x, w in zip(nodes, weights, strict=True))
-            )
-
-        totals = np.append(0.0, np.cumsum(integral(knots[:-1], knots[1:])))
-
-        def cumulative(time_left: Floats) -> Floats:
-            before = np.searchsorted(knots, time_left, side="right") - 1
-            return np.asarray(totals[before] + integral(knots[before], time_left))
-
-        return Volatilities(_time_homogeneous(grid, cumulative, (self.a + self.d) ** 2))
+        by_fixing = _squared_scales(self.fixing_scales, grid[:-1], clock, "fixing_scales")
+        by_period = _squared_scales(self.time_scales, (grid[:-1] + grid[1:]) / 2, clock, "time_scales")
+        variance = _time_homogeneous(grid, self._gathered, (self.a + self.d) ** 2, by_fixing)
+        return Volatilities(lambda k, j, starts, ends: variance(k, j, starts, ends) * by_period[j])
 
 
 class ExplicitVolatility(Terms):

@@ -1,0 +1,1 @@
+"""Fits the parameters that a request leaves out: to option quotes, to a curve or to a history."""

@@ -1,0 +1,1 @@
+"""Tables in CSV and Excel files: one reader for every way in, and a writer for the answers."""

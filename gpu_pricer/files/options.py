@@ -1,0 +1,35 @@
+"""What a user can say about a file where the file itself does not."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from gpu_pricer.market.indices import IndexName
+from gpu_pricer.market.times import Date, Frequency
+from gpu_pricer.terms import AnyCase, Terms
+
+_Short = Annotated[str, Field(max_length=200)]
+
+
+def _listed(given: Any) -> Any:
+    return given.split(",") if isinstance(given, str) else given
+
+
+class ReadOptions(Terms):
+    unit: Annotated[Literal["percent", "decimal", "bp"], AnyCase] | None = None
+    """Of the rates or volatilities that carry no % or bp."""
+    date_order: Annotated[Literal["day_first", "month_first"], AnyCase] | None = None
+    decimal: Annotated[Literal["point", "comma"], AnyCase] | None = None
+    encoding: _Short | None = None
+    sheet: _Short | None = None
+    holds: (
+        Annotated[Literal["par", "zero", "discount", "forward", "normal_vol", "black_vol", "price"], AnyCase] | None
+    ) = None
+    index: IndexName | None = None
+    """Of a curve's swaps, of quotes, or of fixings."""
+    frequency: Frequency | None = None
+    """Of quoted caps, or of the coupons behind par rates."""
+    date: Date | None = None
+    """The row of a history to take as a curve."""
+    ignore: Annotated[list[_Short], BeforeValidator(_listed), Field(max_length=200)] = []  # noqa: RUF012
+    """Columns to leave out."""

@@ -1,0 +1,121 @@
+"""Puts files into a request, and traces its errors back to their rows and columns."""
+
+import copy
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from gpu_pricer.errors import InputError, Location, Problem, located, plain_name, quoted
+from gpu_pricer.files.options import ReadOptions
+from gpu_pricer.files.rates import read_curve, read_fixings, read_history
+from gpu_pricer.files.sheets import read_rows
+from gpu_pricer.files.table import Reading
+from gpu_pricer.files.trades import read_trades
+from gpu_pricer.files.volatilities import read_volatilities
+from gpu_pricer.response import Answer
+
+# Each role's reader, and where in a request it goes. Quotes come after the curve, whose index they take.
+ROLES = {
+    "curve": (read_curve, ("market", "curve")),
+    "fixings": (read_fixings, ("market", "fixings")),
+    "history": (read_history, ("history",)),
+    "trades": (read_trades, ("trades",)),
+    "volatilities": (read_volatilities, ("quotes",)),
+}
+MOST_NOTES = 10
+
+
+class FileContent(Answer):
+    value: Any
+    """The curve, fixings, history, trades or quotes, as a request has them."""
+    warnings: list[str]
+    """What was assumed or left out."""
+
+
+def _read(role: str, content: bytes, options: Mapping[str, Any], given: Mapping[str, Any]) -> tuple[Reading, list[str]]:
+    if role not in ROLES:
+        raise InputError(f"{quoted(role)} is no kind of file; use one of {', '.join(ROLES)}", "files")
+    notes: list[str] = []
+    with located("files", role):
+        read = ReadOptions.read(dict(options))
+        reading = ROLES[role][0](read_rows(content, read, notes), read, notes, given)
+    notes = list(dict.fromkeys(notes))
+    more = [f"there are {len(notes) - MOST_NOTES:,} more notes like these"] * (len(notes) > MOST_NOTES)
+    return reading, [f"files.{role}: {note}." for note in notes[:MOST_NOTES] + more]
+
+
+def read_file(role: str, source: bytes | str | os.PathLike[str], /, **options: Any) -> FileContent:
+    """Read a CSV or Excel file, given as its bytes or its path: a curve, fixings, history, trades or volatilities."""
+    reading, warnings = _read(role, source if isinstance(source, bytes) else Path(source).read_bytes(), options, {})
+    return FileContent(value=reading.value, warnings=warnings)
+
+
+def _child(node: dict[str, Any], name: str, *location: str) -> dict[str, Any]:
+    """A copy of the object under this name, in any letter case, put back in its place."""
+    found = node.pop(next((key for key in node if plain_name(key) == name), name), None) or {}
+    if not isinstance(found, dict):
+        raise InputError("write this as a JSON object, with its fields between { and }", *location, name)
+    node[name] = copy.copy(found)
+    return node[name]
+
+
+class FiledRequest:
+    """Options are named `unit` for every file, or `curve.unit` for one."""
+
+    def __init__(self, document: Any, files: Mapping[str, bytes], options: Mapping[str, str]) -> None:
+        self.document, self.warnings = document, list[str]()
+        self._places: dict[Location, str] = {}
+        for name in options:
+            if not files or name.rpartition(".")[0] not in ("", *files):
+                raise InputError(
+                    "this is an option for a file that is not given; leave it out", "files", quoted(name).strip("'")
+                )
+        if files:
+            if not isinstance(document, dict):
+                raise InputError("write the request as a JSON object, with its fields between { and }")
+            self.document = dict(document)
+        for role in sorted(files):
+            own = {
+                name.removeprefix(f"{role}."): value
+                for name, value in sorted(options.items(), key=lambda o: "." in o[0])
+            }
+            self._add(role, files[role], {name: value for name, value in own.items() if "." not in name})
+
+    def _add(self, role: str, content: bytes, options: dict[str, Any]) -> None:
+        location = ROLES[role][1] if role in ROLES else ()
+        market = _child(dict(self.document), "market")
+        curve = _child(market, "curve", "market")
+        if role in ("trades", "volatilities"):
+            reading, warnings = _read(role, content, options, curve)
+            listed = self.document.get(location[0]) or []
+            if not isinstance(listed, list):
+                raise InputError("write this as a list, or leave it out", *location)
+            self.document[location[0]] = reading.value + listed
+        else:
+            parent = _child(self.document, "market") if location[:1] == ("market",) else self.document
+            target = _child(parent, role, *location[:-1]) if location else {}
+            if role == "curve":
+                options = {"date": market.get("valuation_date")} | options
+            reading, warnings = _read(role, content, options, target)
+            for name in target.keys() & reading.value.keys():
+                if plain_name(target[name]) != plain_name(reading.value[name]):
+                    raise InputError(f"the {role} file gives this too, and differently; leave one out", *location, name)
+            target.update(reading.value)
+        self.warnings += warnings
+        self._places |= {(*location, *inner): f"{role} file, {place}" for inner, place in reading.places.items()}
+
+    @contextmanager
+    def traced(self) -> Iterator[None]:
+        """Adds the row and column to the errors raised inside."""
+        try:
+            yield
+        except InputError as error:
+            error.problems = [self._traced(problem) for problem in error.problems]
+            raise
+
+    def _traced(self, problem: Problem) -> Problem:
+        starts = (problem.loc[:length] for length in range(len(problem.loc), 0, -1))
+        place = next((self._places[start] for start in starts if start in self._places), None)
+        return Problem(loc=problem.loc, msg=f"{place}: {problem.msg}") if place else problem

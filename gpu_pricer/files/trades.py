@@ -1,0 +1,99 @@
+"""A book from a table: a row for each trade, and a column for each field."""
+
+import datetime
+import difflib
+import json
+import re
+from collections.abc import Mapping
+from typing import Any, get_args
+
+from gpu_pricer.errors import InputError, Location, plain_name
+from gpu_pricer.files import cells
+from gpu_pricer.files.options import ReadOptions
+from gpu_pricer.files.sheets import Cell, Row
+from gpu_pricer.files.table import Reading, Table, heading, rate_rule
+from gpu_pricer.products import Trades
+
+FIELDS = {name for trade in get_args(Trades) for name in trade.model_fields}
+_ALIASES = {"trade_id": "id", "trade_type": "type", "product": "type", "start_date": "start", "end_date": "end"}
+_ALIASES |= {"maturity_date": "maturity", "expiry_date": "expiry", "nominal": "notional"}
+_TIMES = {"start", "end", "maturity", "expiry", "delivery", "notice"}
+_RATES = {"strike", "fixed_rate", "coupon", "cap_strike", "floor_strike"}
+_PRICE_STRIKES = ("bond_option", "bond_forward", "equity_option", "asian_option")
+
+
+def _fields(table: Table) -> dict[int, list[str]]:
+    """For each column its field, as a path: "bond.maturity" is nested."""
+    fields: dict[int, list[str]] = {}
+    for column, cell in enumerate(table.header.cells):
+        name = _ALIASES.get(own := table.names.get(column, ""), own)
+        is_used = any(row.cells[column] != "" for row in table.rows)
+        if not is_used or (cell != "" and column not in table.names):
+            continue
+        if name.split(".")[0] not in FIELDS:
+            close = difflib.get_close_matches(name, FIELDS, n=1)
+            mend = f"did you mean {close[0]!r}? If not, list" if close else "list"
+            raise InputError(f"{table.place(table.header, column)}: no trade has this field; {mend} it in ignore")
+        if any(path[: len(name.split("."))] == name.split(".")[: len(path)] for path in fields.values()):
+            raise InputError(f"{table.place(table.header, column)}: this field is given twice; keep one")
+        fields[column] = name.split(".")[:5]
+    return fields
+
+
+def _value(table: Table, row: Row, column: int, field: str) -> Any:
+    cell = row.cells[column]
+    if field == "id":
+        return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+    if isinstance(cell, str) and cell[0] in "[{":
+        with table.at(row, column):
+            try:
+                return json.loads(cell)
+            except (ValueError, RecursionError):
+                raise ValueError('this is not JSON; write a list like [1, 2] or ["1Y", "2Y"]') from None
+    if field == "exercise_times":
+        parts = re.split(r"\s*[|;]\s*|,\s+", cell) if isinstance(cell, str) else [cell]
+        return [table.time(Row(row.number, [part] * len(row.cells)), column) for part in parts]
+    if field in _TIMES or isinstance(cell, datetime.date):
+        return table.time(row, column)
+    if field.endswith("frequency"):
+        return cells.tenor(cell) or (table.number(row, column) if cells.is_number(cell) else cell)
+    if cells.is_number(cell) and not field.endswith("day_count"):
+        return table.number(row, column)
+    return cell if isinstance(cell, str) else str(cell)
+
+
+def _is_header(row: list[Cell]) -> bool:
+    return len(row) > 1 and any(_ALIASES.get(heading(cell), heading(cell)) == "type" for cell in row)
+
+
+def read_trades(rows: list[Row], options: ReadOptions, notes: list[str], given: Mapping[str, Any]) -> Reading:
+    if (header := Table.header_among(rows, _is_header)) is None:
+        raise InputError('no row is a header with a "type" column; add one, like "id,type,strike,start,end"')
+    table = Table(rows, options, notes, header, keeps_hashes=True)
+    fields = _fields(table)
+    kind = next((column for column, path in fields.items() if path == ["type"]), 0)
+    filled = [(row, column) for row in table.rows for column in fields if row.cells[column] != ""]
+    numbers = [(row, column) for row, column in filled if cells.is_number(row.cells[column])]
+    rates = [
+        (row, column)
+        for row, column in numbers
+        if fields[column][-1] in _RATES
+        and not (fields[column] == ["strike"] and plain_name(row.cells[kind]) in _PRICE_STRIKES)
+    ]
+    # Spreads are often in basis points where rates are in percent, so they never borrow the rates' unit.
+    spreads = [(row, column) for row, column in numbers if fields[column][-1] == "spread"]
+    figures = table.figures(rates, rate_rule(True))
+    figures += table.figures(spreads, lambda largest: "decimal" if largest < 0.02 else None, reads_titles=False)
+    known = {(row.number, column): figure for (row, column), figure in zip(rates + spreads, figures, strict=True)}
+
+    trades: dict[int, dict[str, Any]] = {row.number: {} for row in table.rows}
+    order = {number: place for place, number in enumerate(trades)}
+    places: dict[Location, str] = {(place,): f"row {number}" for number, place in order.items()}
+    for row, column in filled:
+        *parents, field = fields[column]
+        node = trades[row.number]
+        for parent in parents:
+            node = node.setdefault(parent, {})
+        node[field] = known[row.number, column] if (row.number, column) in known else _value(table, row, column, field)
+        places[order[row.number], *fields[column]] = table.place(row, column)
+    return Reading(list(trades.values()), places)

@@ -1,0 +1,170 @@
+"""Quotes of swaptions and caps from a table, a row for each or as a grid."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from gpu_pricer.errors import InputError, quoted
+from gpu_pricer.files import cells
+from gpu_pricer.files.options import ReadOptions
+from gpu_pricer.files.sheets import Cell, Row
+from gpu_pricer.files.table import Reading, Spot, Table, UnitRule, heading, rate_rule
+from gpu_pricer.market.times import time_after
+
+EXPIRIES = ("expiry", "option_expiry", "option_tenor", "option", "exercise", "start", "echeance")
+TENORS = ("tenor", "swap_tenor", "underlying", "swap", "term", "length", "maturity", "end")
+FIGURES = {
+    "normal_vol": ("normal_vol", "normal_volatility", "normal", "bachelier_vol", "nvol"),
+    "black_vol": (
+        "black_vol",
+        "black_volatility",
+        "black",
+        "lognormal_vol",
+        "lognormal_volatility",
+        "shifted_black_vol",
+    ),
+    "price": ("price", "premium", "prix"),
+}
+_UNNAMED = ("vol", "vols", "volatility", "implied_vol", "value", "quote", "volatilite")
+_RULES: dict[str, UnitRule] = {
+    "normal_vol": lambda largest: (
+        "bp" if largest > 5 else "percent" if largest > 0.1 else "decimal" if largest < 0.05 else None
+    ),
+    "black_vol": lambda largest: "percent" if largest > 5 else "decimal" if largest <= 2 else None,
+    "price": lambda largest: None,
+}
+
+
+def _is_long(row: list[Cell]) -> bool:
+    names = set(map(heading, row))
+    return bool(
+        names & {*TENORS, *EXPIRIES} and names & {*_UNNAMED, *(name for each in FIGURES.values() for name in each)}
+    )
+
+
+def _is_grid(row: list[Cell]) -> bool:
+    rest = [cell for cell in row[1:] if cell != ""]
+    is_key = [bool(cells.tenor(cell)) or cells.is_number(cell) or heading(cell) == "atm" for cell in rest]
+    return bool(rest) and all(is_key) and not cells.tenor(row[0]) and not cells.is_number(row[0])
+
+
+def _holds(table: Table, named: list[str]) -> str:
+    words = cells.folded(f"{table.title} {table.header.cells[0]}").replace("_", " ")
+    patterns = {
+        "normal_vol": r"(?<!log.)\bnormal|bachelier",
+        "black_vol": r"\bblack|log.?normal",
+        "price": r"\bprices?\b|premi",
+    }
+    found = named or [kind for kind, pattern in patterns.items() if re.search(pattern, words)]
+    holds = table.options.holds or (found[0] if len(found) == 1 else None)
+    if holds not in FIGURES:
+        raise InputError(f"cannot tell what its figures are; set holds to one of {', '.join(FIGURES)}", "holds")
+    return holds
+
+
+def _strikes(table: Table, spots: list[Spot]) -> list[Any]:
+    numeric = [spot for spot in spots if heading(spot[0].cells[spot[1]]) != "atm"]
+    found = iter(table.figures(numeric, rate_rule(True), reads_titles=False))
+    strikes = ["atm" if heading(row.cells[column]) == "atm" else next(found) for row, column in spots]
+    return ["atm" if strike is None else strike for strike in strikes]
+
+
+def read_volatilities(rows: list[Row], options: ReadOptions, notes: list[str], given: Mapping[str, Any]) -> Reading:
+    if (header := Table.header_among(rows, _is_long)) is not None:
+        table = Table(rows, options, notes, header)
+        holds, entries = _long(table)
+    elif (header := Table.header_among(rows, _is_grid)) is not None:
+        table = Table(rows, options, notes, header)
+        holds, entries = _holds(table, []), _grid(table)
+    else:
+        raise InputError(
+            'no row is a header; add one like "expiry,tenor,normal_vol", or tenors across and expiries down'
+        )
+    index, quotes, places = options.index or given.get("index"), [], {}
+    for (spot, terms), figure in zip(entries, table.figures([spot for spot, _ in entries], _RULES[holds]), strict=True):
+        if figure is not None:
+            extras = {name: terms.pop(name) for name in ("weight", "shift") if name in terms}
+            with table.at(*spot):
+                trade = _trade(options, index, **terms)
+            places[(len(quotes),)] = table.place(*spot)
+            quotes.append({"trade": trade, holds: figure, **extras})
+    if not (index or options.frequency):
+        notes.append(
+            "with no index, swaps pay fixed yearly and floating rates are for 6M; set index or frequency if not"
+        )
+    return Reading(quotes, places)
+
+
+def _trade(
+    options: ReadOptions, index: Any, tenor: Any, expiry: Any = None, strike: Any = "atm", kind: str = ""
+) -> dict[str, Any]:
+    kind, trade = (
+        kind or ("cap" if expiry is None else "swaption"),
+        {"strike": strike} | ({"index": index} if index else {}),
+    )
+    name = " ".join(
+        str(part) for part in (expiry, tenor, None if strike == "atm" else f"{strike:.4%}") if part is not None
+    )
+    times = {"end": tenor} if expiry is None else {"start": expiry, "end": time_after(expiry, tenor)}
+    if kind in ("cap", "floor"):
+        frequency = options.frequency or (None if index else "6M")
+        return {"type": kind, "id": f"{kind} {name}", **times, **trade} | (
+            {"frequency": str(frequency)} if frequency else {}
+        )
+    if kind not in ("swaption", "payer", "receiver") or expiry is None:
+        raise ValueError(f"a {quoted(kind)} is not known, or has no expiry; write cap, floor, payer or receiver")
+    side = {"side": "receiver" if kind == "receiver" else "payer"}
+    return {"type": "swaption", "id": name, **side, **times, **trade} | (
+        {"float_frequency": str(options.frequency)} if options.frequency else {}
+    )
+
+
+def _long(table: Table) -> tuple[str, list[tuple[Spot, dict[str, Any]]]]:
+    named = {kind: column for kind, names in FIGURES.items() if (column := table.column(names)) is not None}
+    holds = _holds(table, list(named))
+    figure, tenor, expiry = named.get(holds, table.column(_UNNAMED)), table.column(TENORS), table.column(EXPIRIES)
+    if figure is None or tenor is None:
+        raise InputError(f"row {table.header.number} needs a tenor column and a {holds} column; add what is missing")
+    strike, weight, shift, kind = (table.column([name]) for name in ("strike", "weight", "shift", "type"))
+    table.note_unused([figure, tenor, expiry, strike, weight, shift, kind])
+    entries: list[tuple[Spot, dict[str, Any]]] = []
+    for row in table.rows:
+        terms = {"tenor": table.time(row, tenor)}
+        for name, column, read in (("expiry", expiry, table.time), ("weight", weight, table.number)):
+            if column is not None and row.cells[column] != "":
+                terms[name] = read(row, column)
+        entries.append(((row, figure), terms | ({} if kind is None else {"kind": heading(row.cells[kind])})))
+    for name, column in (("strike", strike), ("shift", shift)):
+        if column is not None:
+            for (_, terms), value in zip(entries, _strikes(table, [(row, column) for row in table.rows]), strict=True):
+                terms.update({} if value == "atm" else {name: value})
+    return holds, entries
+
+
+def _grid(table: Table) -> list[tuple[Spot, dict[str, Any]]]:
+    """Swaptions have expiries down and tenors across; caps have maturities down and strikes across."""
+    header, corner = table.header, heading(table.header.cells[0])
+    columns = [column for column in table.names if column]
+    if not all(cells.tenor(header.cells[column]) for column in columns) and not re.search("expir|option", corner):
+        if not re.search(r"strike|cap|floor|atm|%", cells.folded(f"{table.title} {header.cells}")) and not any(
+            isinstance(cell, float) and cell % 1 for cell in header.cells
+        ):
+            mend = "write tenors like 5Y, or strikes like 2%"
+            raise InputError(f"row {header.number}: cannot tell whether these are tenors or strikes; {mend}")
+        strikes = _strikes(table, [(header, column) for column in columns])
+        pairs = list(zip(columns, strikes, strict=True))
+        return [
+            ((row, column), {"tenor": table.time(row, 0), "strike": strike})
+            for row in table.rows
+            for column, strike in pairs
+        ]
+    down, across = (
+        ("tenor", "expiry")
+        if re.match("tenor|swap_", corner) and re.search("expir|option", corner)
+        else ("expiry", "tenor")
+    )
+    return [
+        ((row, column), {down: table.time(row, 0), across: table.time(header, column)})
+        for row in table.rows
+        for column in columns
+    ]

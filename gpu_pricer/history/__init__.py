@@ -1,0 +1,1 @@
+"""Histories of rates: their terms and their cleaning."""
