@@ -1,30 +1,60 @@
 """The gpu-pricer command."""
 
+import inspect
+import json
 import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Annotated, NoReturn
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Annotated, Any, NoReturn
 
 import typer
-from pydantic import ValidationError
 from rich.console import Console
 from rich.progress import Progress
 
 import gpu_pricer
 from api.documents import read_json
-from api.tables import plain, response_tables
-from gpu_pricer import InputError, limits
+from api.operations import OPERATIONS, Operation
+from api.settings import ServiceSettings
+from api.tables import answer_tables, plain
+from gpu_pricer import InputError, UnavailableError, limits
+from gpu_pricer.cubes.page import report_page
+from gpu_pricer.errors import quoted
+from gpu_pricer.files.options import ReadOptions
+from gpu_pricer.files.reading import ROLES, FiledRequest, read_content
+from gpu_pricer.files.whole import written_whole
+from gpu_pricer.montecarlo import engine
 from gpu_pricer.settings import settings
 
 SECONDS_BEFORE_PROGRESS = 0.5
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+_READ_HELP = f"How to read the files, like unit=percent or curve.unit=percent: {', '.join(ReadOptions.model_fields)}."
+Reads = Annotated[list[str] | None, typer.Option("--read", metavar="OPTION=VALUE", help=_READ_HELP)]
+Sets = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="FIELD=VALUE", help="Sets a field of the request, like method.seed=7."),
+]
 
 
-def _refuse(messages: list[str]) -> NoReturn:
+def _refuse(messages: list[str], code: int = 2) -> NoReturn:
     for message in messages:
         Console(stderr=True).print(plain(f"Error: {message}"), soft_wrap=True)
-    raise typer.Exit(2)
+    raise typer.Exit(code)
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        _refuse([str(problem) for problem in error.problems])
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        _refuse([f"the output cannot be written, and is as it was: {error.strerror or error}"], 1)
+    except UnavailableError as error:
+        _refuse([str(error)], 1)
 
 
 def _show_version(wanted: bool) -> None:
@@ -38,10 +68,8 @@ def main(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     """Monte Carlo prices of interest-rate derivatives, with standard errors."""
-    try:
+    with _explained():
         settings()
-    except ValidationError as error:
-        _refuse([f"GPU_PRICER_{str(fault['loc'][0]).upper()}: {fault['msg']}" for fault in error.errors()])
 
 
 @app.command()
@@ -49,21 +77,29 @@ def serve(
     host: Annotated[str, typer.Option(help="The address to listen on; 0.0.0.0 opens it to the network.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")] = 8000,
 ) -> None:
-    """Run the HTTP service. Its documentation is at /docs."""
+    """Run the HTTP service, with the workbench at / and the reference at /docs."""
     import uvicorn
 
-    uvicorn.run("api.main:app", host=host, port=port)
+    from api.access import is_loopback, warn_of_open_door
+    from api.monitoring import log_as_json
+
+    with _explained():
+        own = ServiceSettings.from_environment()
+    log_as_json()
+    if not own.api_keys and not is_loopback(host):
+        warn_of_open_door(host)
+    uvicorn.run("api.main:app", host=host, port=port, log_config=None, timeout_graceful_shutdown=own.drain_seconds)
 
 
 @contextmanager
-def _progress_bar() -> Iterator[Callable[[int, int], None]]:
+def _progress_bar() -> Iterator[engine.Progress]:
     """Shown on a terminal, once a run has proved long."""
     console, started = Console(stderr=True), time.monotonic()
     bar = Progress(console=console, transient=True)
-    task = bar.add_task("Simulating")
+    task = bar.add_task("Working", total=None)
 
     def show(done: int, total: int) -> None:
-        bar.update(task, completed=done, total=total)
+        bar.update(task, completed=done if total else None, total=total or None)
         if console.is_terminal and time.monotonic() - started > SECONDS_BEFORE_PROGRESS:
             bar.start()
 
@@ -74,25 +110,110 @@ def _progress_bar() -> Iterator[Callable[[int, int], None]]:
             bar.stop()
 
 
-@app.command()
-def price(
-    file: Annotated[typer.FileBinaryRead, typer.Argument(help="A JSON request, or - for standard input.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print the JSON that the service would answer.")] = False,
-) -> None:
-    """Price the request in a file."""
-    try:
-        request = read_json(file.read(limits.BODY_BYTES + 1))
-        with _progress_bar() as progress:
-            response = gpu_pricer.price(request, progress=progress)
-    except InputError as error:
-        _refuse([str(problem) for problem in error.problems])
+def _pairs(given: list[str] | None, flag: str) -> dict[str, str]:
+    for text in given or ():
+        if "=" not in text:
+            raise InputError(f"write {quoted(text)} as name=value", flag)
+    return dict(text.split("=", 1) for text in given or ())
+
+
+def _with_fields(document: Any, fields: dict[str, str]) -> Any:
+    """A value is JSON if it reads as such, and else text."""
+    for path, text in fields.items():
+        *parents, name = path.split(".")
+        node = document
+        for parent in parents:
+            node = node.setdefault(parent, {}) if isinstance(node, dict) else None
+        if not isinstance(node, dict):
+            raise InputError(
+                f"{quoted(path)} does not lead through objects; change the request's file instead", "--set"
+            )
+        try:
+            node[name] = read_json(text.encode(errors="replace"))
+        except InputError:
+            node[name] = text
+    return document
+
+
+def _content(file: Any) -> bytes:
+    return file.read(limits.BODY_BYTES + 1)
+
+
+def _run(operation: Operation, request: FiledRequest, as_json: bool, output: Path | None, report: Path | None) -> None:
+    endings = [form for form in operation.forms if form != "report"]
+    form = output.suffix.lower()[1:] if output else "report" if "report" in operation.forms and not as_json else "json"
+    if output and form not in endings:
+        raise InputError(f"name a file that ends in .{', .'.join(endings)}", "--output")
+    with (
+        written_whole(report) if report else nullcontext() as page,
+        written_whole(output) if output else nullcontext() as file,
+        _progress_bar() as progress,
+    ):
+        answer = operation.answer(request, form, file, progress)
+        if page:
+            page.write(report_page(answer).encode())
     if as_json:
-        sys.stdout.buffer.write(response.to_json(indent=2).encode() + b"\n")
+        sys.stdout.buffer.write(answer.to_json(indent=2).encode() + b"\n")
         return
     # Wide, so that a narrow terminal wraps a line instead of Rich cutting digits off a price.
     console = Console(width=1000)
-    for part in response_tables(response):
-        console.print(part)
+    for part in answer_tables(answer):
+        console.print(part, crop=False)
+
+
+def _add_command(operation: Operation) -> None:
+    output_help = (
+        f"Also write the answer to a .{', .'.join(form for form in operation.forms if form != 'report')} file."
+    )
+
+    def command(
+        file: Annotated[
+            typer.FileBinaryRead | None, typer.Argument(help="A JSON request, or - for standard input.")
+        ] = None,
+        *,
+        as_json: Annotated[bool, typer.Option("--json", help="Print the JSON that the service would answer.")] = False,
+        output: Annotated[Path | None, typer.Option("--output", "-o", dir_okay=False, help=output_help)] = None,
+        report: Annotated[
+            Path | None, typer.Option(dir_okay=False, help="Write the validation report as HTML.")
+        ] = None,
+        fields: Sets = None,
+        options: Reads = None,
+        **given: Any,
+    ) -> None:
+        with _explained():
+            files = {role: _content(each) for role, each in given.items() if each}
+            if not (file or files or fields):
+                raise InputError("give a JSON request; --help shows the other ways")
+            document = _with_fields(read_json(_content(file)) if file else {}, _pairs(fields, "--set"))
+            _run(operation, FiledRequest(document, files, _pairs(options, "--read")), as_json, output, report)
+
+    # Typer reads the signature, which so gets an option for each kind of file that this command takes.
+    *own, _ = inspect.signature(command).parameters.values()
+    own = [each for each in own if each.name != "report" or "html" in operation.forms]
+    for role in operation.roles:
+        kind = Annotated[typer.FileBinaryRead | None, typer.Option(help=f"A CSV or Excel file of the {role}.")]
+        own.append(inspect.Parameter(role, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind))
+    command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
+    command.__annotations__ = {each.name: each.annotation for each in own}
+    app.command(operation.name, help=operation.summary)(command)
+
+
+for each in OPERATIONS.values():
+    _add_command(each)
+
+
+@app.command()
+def read(
+    role: Annotated[str, typer.Argument(help=f"One of {', '.join(ROLES)}.")],
+    file: Annotated[typer.FileBinaryRead, typer.Argument(help="A CSV or Excel file, or - for standard input.")],
+    options: Reads = None,
+) -> None:
+    """Print a file as the JSON that a request would hold."""
+    with _explained():
+        found = read_content(role, _content(file), _pairs(options, "--read"))
+    typer.echo(json.dumps(found.value, indent=1))
+    for warning in found.warnings:
+        Console(stderr=True).print(plain(f"Warning: {warning}"), soft_wrap=True)
 
 
 @app.command()

@@ -1,76 +1,94 @@
-"""The OpenAPI description of routes that read their own bodies, and its runnable examples."""
+"""The OpenAPI description of routes that read their own bodies."""
 
 from typing import Any
 
 from fastapi import FastAPI
-from pydantic import BaseModel
 
-from gpu_pricer.errors import Problem
+from api.examples import EXAMPLES
+from api.operations import JSON, MEDIA_TYPES, OPERATIONS, Operation
+from api.refusals import Refusal
+from gpu_pricer.files.options import ReadOptions
+from gpu_pricer.response import Job
 
-_FLAT_MARKET = {"curve": {"type": "flat", "rate": "3%"}}
-_HULL_WHITE = {"type": "hull_white", "mean_reversion": 0.03, "volatility": "100bp"}
-_CAP = {"id": "cap-1", "type": "cap", "strike": "3%", "start": "6M", "end": "5Y", "frequency": "6M"}
-PRICE_EXAMPLES: dict[str, dict[str, Any]] = {
-    "A cap in Hull-White": {"market": _FLAT_MARKET, "model": _HULL_WHITE, "trades": [_CAP], "method": {"seed": 7}},
-    "A book in a three-factor LMM": {
-        "market": _FLAT_MARKET,
-        "model": {
-            "type": "lmm",
-            "volatility": {"type": "flat", "value": "20%"},
-            "correlation": {"type": "rebonato", "long_term": 0.3, "decay": 0.12},
-        },
-        "trades": [_CAP, {"type": "swaption", "side": "receiver", "strike": "atm", "start": "2Y", "end": "7Y"}],
-    },
-    "A bond option in CIR, in closed form": {
-        "model": {"type": "cir", "r0": "3%", "mean_reversion": 0.4, "long_term_mean": "5%", "volatility": 0.15},
-        "trades": [{"type": "bond_option", "right": "call", "strike": 0.8, "expiry": 2, "bond": {"maturity": 7}}],
-        "method": {"type": "analytic"},
-    },
-    "A Bermudan between bounds, with its Greeks": {
-        "market": _FLAT_MARKET,
-        "model": _HULL_WHITE,
-        "trades": [{"type": "swaption", "exercise": "bermudan", "side": "payer", "strike": "3%", "start": 1, "end": 5}],
-        "method": {"upper_bound": True, "outer_paths": 200, "control_variates": True},
-        "greeks": ["delta", "vega"],
-    },
-    "A dated SOFR swap with its cash flows": {
-        "market": _FLAT_MARKET | {"valuation_date": "2025-03-14"},
-        "model": _HULL_WHITE,
-        "trades": [
-            {"type": "swap", "side": "payer", "fixed_rate": "3%", "end": "2Y", "index": "SOFR", "notional": 1e6}
-        ],
-        "method": {"type": "analytic"},
-        "cash_flows": True,
-    },
+_MEANINGS = {
+    401: "A key is needed",
+    403: "A page of another origin sent this",
+    404: "There is no such job",
+    409: "The job has no result",
+    422: "Bad input: each field at fault, and the mend",
+    429: "The service is busy; see Retry-After",
+    503: "The service cannot work for now; see Retry-After",
+    504: "The deadline passed",
+    507: "The disk is full",
 }
-CURVES_EXAMPLES: dict[str, dict[str, Any]] = {
-    "A curve from par swaps": {
-        "market": {
-            "curve": {"type": "par", "swaps": [{"maturity": "1Y", "rate": "2.2%"}, {"maturity": "5Y", "rate": "2.8%"}]}
-        },
-        "times": ["1Y", "2Y", "5Y"],
+_WHILE_WORKING = 401, 403, 422, 429, 503, 504, 507
+_FILE = {"type": "string", "format": "binary"}
+
+
+def refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    return {status: {"model": Refusal, "description": _MEANINGS[status]} for status in statuses}
+
+
+def _body(content: dict[str, Any]) -> dict[str, Any]:
+    return {"requestBody": {"required": True, "content": content}}
+
+
+def _form(parts: dict[str, Any]) -> dict[str, Any]:
+    options = {
+        name: {"type": "string", "description": field.description or ""}
+        for name, field in ReadOptions.model_fields.items()
     }
-}
+    return {"multipart/form-data": {"schema": {"type": "object", "properties": parts | options}}}
 
 
-class Refusal(BaseModel):
-    detail: list[Problem]
+def _request(operation: Operation) -> dict[str, Any]:
+    examples = {name: {"summary": name, "value": value} for name, value in EXAMPLES[operation.name].items()}
+    plain = {"schema": {"$ref": f"#/components/schemas/{operation.request.__name__}"}, "examples": examples}
+    parts = {"request": {"type": "string", "description": "The JSON request, less what the files give."}}
+    return _body({JSON: plain} | _form(parts | dict.fromkeys(operation.roles, _FILE)))
 
 
-def json_route(request: type[BaseModel], examples: dict[str, dict[str, Any]]) -> dict[str, Any]:
-    """The keyword arguments that describe a POST route."""
-    content = {
-        "schema": {"$ref": f"#/components/schemas/{request.__name__}"},
-        "examples": {name: {"summary": name, "value": value} for name, value in examples.items()},
+def _files(forms: Any) -> dict[int | str, dict[str, Any]]:
+    return {200: {"content": {MEDIA_TYPES[form].partition(";")[0]: {} for form in forms}}}
+
+
+def work_route(operation: Operation) -> dict[str, Any]:
+    described = {
+        "summary": operation.summary,
+        "response_model": operation.response,
+        "openapi_extra": _request(operation),
     }
-    return {
-        "responses": {422: {"model": Refusal, "description": "Bad input: each field at fault, and the mend"}},
-        "openapi_extra": {"requestBody": {"required": True, "content": {"application/json": content}}},
+    return described | {"responses": _files(operation.forms) | refusals(*_WHILE_WORKING)}
+
+
+def job_route(operation: Operation) -> dict[str, Any]:
+    described = {
+        "summary": f"As a job: {operation.summary}",
+        "response_model": Job,
+        "openapi_extra": _request(operation),
     }
+    return described | {"status_code": 202, "responses": refusals(*_WHILE_WORKING)}
 
 
-def describe_requests(app: FastAPI, *requests: type[BaseModel]) -> None:
-    schemas = app.openapi()["components"]["schemas"]
-    for request in requests:
-        schema = request.model_json_schema(ref_template="#/components/schemas/{model}")
-        schemas.update(schema.pop("$defs"), **{request.__name__: schema})
+def result_route() -> dict[str, Any]:
+    return {"response_model": dict[str, Any], "responses": _files(MEDIA_TYPES) | refusals(404, 409)}
+
+
+def file_route() -> dict[str, Any]:
+    return {"openapi_extra": _body(_form({"file": _FILE})), "responses": refusals(*_WHILE_WORKING)}
+
+
+def describe_requests(app: FastAPI) -> None:
+    """On first use, as the schemas take a second to make."""
+    without_requests = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        document = without_requests()
+        schemas = document["components"]["schemas"]
+        for request in (operation.request for operation in OPERATIONS.values()):
+            if request.__name__ not in schemas:
+                schema = request.model_json_schema(ref_template="#/components/schemas/{model}")
+                schemas.update(schema.pop("$defs"), **{request.__name__: schema})
+        return document
+
+    app.openapi = openapi  # type: ignore[method-assign]

@@ -1,16 +1,24 @@
 """A response as tables for a terminal."""
 
+import json
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from rich import box
 from rich.console import RenderableType
-from rich.table import Table
+from rich.table import Column, Table
 from rich.text import Text
 
 from gpu_pricer import PriceResponse
+from gpu_pricer.files.writing import Rows, tables_of
 from gpu_pricer.response import CashFlow, Estimate, Sensitivity
 
+MOST_ROWS = 45
+_LEFT_TO_FILES = {
+    *("weight", "price_error", "approximate_normal_vol", "market_black_vol", "model_black_vol", "black_vol_error"),
+    *("expected_negative_exposure_error", "discounted_value", "discounted_value_error", "discounted_exposure_error"),
+}
 _FIGURES = {
     "clean_price": ("Clean", "{:,.10g}"),
     "forward_price": ("Forward", "{:.6f}"),
@@ -95,7 +103,7 @@ def _further_rows(estimate: Estimate) -> Iterator[tuple[str, float, float | None
         yield f"change under {shock.id}", shock.change, shock.standard_error
 
 
-def response_tables(response: PriceResponse) -> Iterator[RenderableType]:
+def _price_tables(response: PriceResponse) -> Iterator[RenderableType]:
     run, results = response.run, response.results
     figures = {name: shown for name, shown in _FIGURES.items() if any(getattr(r, name) is not None for r in results)}
     headings = (
@@ -120,4 +128,38 @@ def response_tables(response: PriceResponse) -> Iterator[RenderableType]:
     yield from (_cash_flow_table(result.id, result.cash_flows) for result in results if result.cash_flows)
     how = f"{run.paths:,} paths, seed {run.seed}, {run.backend} ({run.device})" if run.paths else run.method
     yield Text(f"\n{how}, {run.seconds:.3f} s", style="dim")
-    yield from (plain(f"Warning: {warning}") for warning in response.warnings)
+
+
+def _cell(value: Any) -> Text:
+    return plain("" if value is None else f"{value:,.6g}" if isinstance(value, float) else str(value))
+
+
+def _rows_table(name: str, rows: Rows) -> Iterator[RenderableType]:
+    columns = [
+        column for column in dict.fromkeys(column for row in rows for column in row) if column not in _LEFT_TO_FILES
+    ]
+    table = Table(
+        *(Column(plain(column)) for column in columns),
+        box=box.SIMPLE_HEAD,
+        title=plain(name),
+        title_justify="left",
+        pad_edge=False,
+    )
+    for column in table.columns[1:]:
+        column.justify = "left" if name == "run" else "right"
+    for row in rows[:MOST_ROWS]:
+        table.add_row(*(_cell(row.get(column)) for column in columns))
+    yield table
+    if len(rows) > MOST_ROWS:
+        yield Text(f"... and {len(rows) - MOST_ROWS:,} more rows; use --output or --json for all.\n", style="dim")
+
+
+def answer_tables(answer: Any) -> Iterator[RenderableType]:
+    if isinstance(answer, PriceResponse):
+        yield from _price_tables(answer)
+    else:
+        for name, rows in tables_of(answer).items():
+            yield from () if name in ("warnings", "cube") else _rows_table(name, rows)
+    if model := getattr(answer, "model", None):
+        yield Text(json.dumps(model), no_wrap=True, overflow="ignore")
+    yield from (plain(f"Warning: {warning}") for warning in answer.warnings)

@@ -89,6 +89,4 @@ def run() -> None:
     rows.append([f"Read, clean and bootstrap {len(treasuries().dates):,} days", f"{seconds['history']:.3f}", ""])
     print_table("Calibration", ["Job", "Seconds", "Error in normal volatility, bp"], rows)
     gaps = 1e4 * np.array([each.approximate_normal_vol - each.model_normal_vol for each in fits["LMM"].residuals])
-    print(
-        f"\nThe LMM's approximation less its simulation: {np.mean(gaps**2) ** 0.5:.2f}bp typical, {abs(gaps).max():.2f}bp at most."
-    )
+    print(f"\nLMM, approximation less simulation: {np.mean(gaps**2) ** 0.5:.2f}bp rms, {abs(gaps).max():.2f}bp at most")

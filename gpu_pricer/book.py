@@ -13,6 +13,7 @@ from gpu_pricer.market.market import MarketView
 from gpu_pricer.models.base import Setting
 from gpu_pricer.products.contract import Contract
 from gpu_pricer.request import PriceRequest
+from gpu_pricer.watch import watcher
 
 _NEED_DATES = ("calendar", "spot_lag", "payment_lag", "fixing_lag", "day_count", "fixed_day_count", "float_day_count")
 
@@ -28,6 +29,7 @@ class Book:
     def __init__(self, request: PriceRequest, contracts: list[Contract] | None = None, horizon: float = 0) -> None:
         """The `contracts`, if they are known already, spare resolving the trades. The model reaches the `horizon`."""
         self.request = request
+        watcher().check()
         require_supported(request)
         market_curve = request.market.discount_curve()
         curve = request.model.initial_curve(market_curve)
@@ -41,6 +43,10 @@ class Book:
         self.warnings = self._trade_warnings() + self.market.warnings() + self.model.warnings()
         if market_curve and not request.model.needs_curve:
             self.warnings.append(f"market.curve: {request.model.type} makes its own curve, so this one is not used.")
+
+    @property
+    def ids(self) -> list[str]:
+        return [f"{trade.type}-{n}" if trade.id is None else trade.id for n, trade in enumerate(self.request.trades, 1)]
 
     def _american_dates(self, expiry: float) -> Floats:
         if (dates := self.request.model.american_dates(expiry)) is not None:
@@ -56,6 +62,7 @@ class Book:
         contracts, count = [], 0
         most = limits.TABULATED_CASH_FLOWS if self.request.cash_flows else limits.CASH_FLOWS
         for place, trade in enumerate(self.request.trades):
+            watcher().check()
             with located("trades", place):
                 contracts.append(trade.resolve(self.market))
             count += contracts[-1].cash_flow_count

@@ -8,14 +8,14 @@ A share to be delivered at T is a zero that pays in kind, and is as much a marti
 the maturity SHARE + T, at which an equity model's curve gives its value today.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from gpu_pricer.arrays import Flags, Floats, Integers, changes, group_sums, repeated
+from gpu_pricer.arrays import INSTANT, Flags, Floats, Integers, changes, group_sums, repeated
 
 SHARE = 1000.0
 # VARIANCE + t is a model's hidden state at t, deflated. Only exercise policies observe it; it is no martingale.
@@ -80,6 +80,14 @@ class Claims:
     def sums(self, terms: Floats) -> Floats:
         """From a number for each term to their sum for each claim."""
         return group_sums(self.owners, terms, len(self))
+
+    def are_certain(self, payments: Floats) -> Flags:
+        """A claim on the zero of its own payment date alone pays the same on every path."""
+        return self.sums((np.abs(self.maturities - payments[self.owners]) > INSTANT) * 1.0) == 0
+
+    def discounted(self, rates: Callable[[Floats], Floats]) -> "Claims":
+        """At these further zero rates."""
+        return replace(self, weights=self.weights * np.exp(-rates(self.maturities) * self.maturities))
 
     def select(self, chosen: Flags) -> "Claims":
         terms = np.repeat(chosen, self.sizes)

@@ -31,11 +31,14 @@ class InputError(ValueError):
         return "\n".join(map(str, self.problems))
 
     @classmethod
-    def from_validation(cls, error: ValidationError, document: Any) -> Self:
+    def of(cls, problems: list[Problem]) -> Self:
         found = cls("")
-        details = error.errors(include_url=False)[:MOST_PROBLEMS]
-        found.problems = [_problem(detail, document) for detail in details]
+        found.problems = problems
         return found
+
+    @classmethod
+    def from_validation(cls, error: ValidationError, document: Any) -> Self:
+        return cls.of([_problem(detail, document) for detail in error.errors(include_url=False)[:MOST_PROBLEMS]])
 
 
 class MarketError(InputError):

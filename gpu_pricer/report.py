@@ -31,8 +31,8 @@ def results_and_total(book: Book, valuation: Valuation) -> tuple[list[TradeResul
     total = Estimate(**rows.pop())
 
     flow_estimates = zip(valuation.flow_values, valuation.flow_errors, strict=True)
-    for place, (row, trade, contract) in enumerate(zip(rows, book.request.trades, book.contracts, strict=True)):
-        row.update(contract.figures, id=f"{trade.type}-{place + 1}" if trade.id is None else trade.id)
+    for row, name, contract in zip(rows, book.ids, book.contracts, strict=True):
+        row.update(contract.figures, id=name)
         if "accrued" in row:
             row["clean_price"] = row["price"] - row["accrued"]
         if book.request.cash_flows:

@@ -13,28 +13,31 @@ from gpu_pricer.products import AnyTrade
 from gpu_pricer.terms import AnyCase, Numeric, Percentage, Rate, Switch, Terms, Whole, by_type
 
 
-class MonteCarlo(Terms):
+class Paths(Terms):
     type: Literal["monte_carlo"] = "monte_carlo"
     paths: Annotated[int, Field(ge=4, le=limits.PATHS), Whole] | None = None
-    """100,000 if left out; with a target_error, the most to use. Every simulated path counts."""
+    """Every simulated path counts. If left out: 100,000 for prices, 10,000 for exposures and 1,000 scenarios."""
     seed: Annotated[int, Field(ge=0, lt=2**64), Whole] | None = None
     """Drawn, and reported, if left out."""
     backend: Annotated[Literal["auto", "cuda", "cpu", "numpy"], AnyCase] = "auto"
     sampler: Annotated[Literal["auto", "pseudo", "sobol"], AnyCase] = "auto"
-    """auto takes Sobol points wherever they win, unless `antithetic` is given."""
+    """For prices, auto takes Sobol points wherever they win, unless `antithetic` is given; else it is pseudo."""
     antithetic: bool | None = None
     """With pseudo-random draws and not with Sobol points, if left out."""
-    control_variates: bool = False
-    target_error: Annotated[float, Field(gt=0), Numeric] | None = None
-    """Simulate until the total's standard error, in currency, is this small."""
-    max_seconds: Annotated[float, Field(gt=0, le=3600), Numeric] = 60
-    """When to give up on a target_error."""
     precision: Annotated[Literal["float64", "float32"], AnyCase] = "float64"
     """Of the paths. Sums, exercise policies and Greeks are always in float64."""
-    estimate_bias: bool = False
-    """Prices again with half the time step on the same draws, to estimate the bias of the step."""
     steps_per_year: Annotated[int, Field(ge=1, le=limits.STEPS_PER_YEAR), Whole] | None = None
     """A model chooses its own if it is left out. The Gaussian and equity models step exactly."""
+
+
+class MonteCarlo(Paths):
+    control_variates: bool = False
+    target_error: Annotated[float, Field(gt=0), Numeric] | None = None
+    """Simulate until the total's standard error, in currency, is this small; `paths` is then the most to use."""
+    max_seconds: Annotated[float, Field(gt=0, le=3600), Numeric] = 60
+    """When to give up on a target_error."""
+    estimate_bias: bool = False
+    """Prices again with half the time step on the same draws, to estimate the bias of the step."""
     training_paths: Annotated[int, Field(ge=1024, le=2**22), Whole] | None = None
     """For each exercise policy: a quarter of `paths` or so, from 16,384 to 131,072, and as many as fit in 128 MB."""
     upper_bound: bool = False

@@ -53,6 +53,12 @@ def choose_backend(name: str) -> Backend:
     return found
 
 
+def required_backend(name: str) -> Backend:
+    if isinstance(found := _backend_or_reason(name), str):
+        raise UnavailableError(f"a worker has no {name} backend: {found}")
+    return found
+
+
 def backend_warnings(wanted: str, chosen: Backend) -> list[str]:
     if wanted != "auto" or chosen.name != "numpy":
         return []

@@ -4,10 +4,12 @@ import math
 import os
 from functools import cache
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from gpu_pricer.errors import InputError, Problem
 
 
 def usable_cores(quota_file: Path = Path("/sys/fs/cgroup/cpu.max")) -> int:
@@ -25,8 +27,20 @@ class Settings(BaseSettings):
 
     threads: int = Field(default_factory=usable_cores, ge=1, le=1024)
     instruction_set: Literal["auto", "avx512", "avx2", "baseline"] = "auto"
+    scheduler: str | None = None
+
+    @classmethod
+    def from_environment(cls) -> Self:
+        """The error never shows a value, which could be a key."""
+        try:
+            return cls()
+        except ValidationError as error:
+            problems = [
+                Problem(loc=(f"GPU_PRICER_{str(each['loc'][0]).upper()}",), msg=each["msg"]) for each in error.errors()
+            ]
+        raise InputError.of(problems)
 
 
 @cache
 def settings() -> Settings:
-    return Settings()
+    return Settings.from_environment()

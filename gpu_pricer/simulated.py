@@ -26,6 +26,7 @@ from gpu_pricer.request import MonteCarlo
 from gpu_pricer.response import PlainEstimate
 from gpu_pricer.selection import backend_warnings, choose_backend
 from gpu_pricer.valuation import Valuation
+from gpu_pricer.watch import watcher
 
 USUAL_PATHS = 100_000
 FEWEST_AUTOMATIC_SOBOL_PATHS = 4096
@@ -87,12 +88,17 @@ class SimulatedBook:
     def _affordable_paths(self, runs: float) -> int:
         method, name = self.method, self.backend.name
         budget = limits.WORK / self.backend.slowness
-        budget -= self.policies.require_affordable(budget)
+        training, bounds = self.policies.require_affordable(budget)
+        budget -= training
         most = min(limits.PATHS, int(budget / (runs * self.plan.program.work)))
         paths = method.paths or (max(most, FIRST_STAGE) if method.target_error else USUAL_PATHS)
         if paths > most:
             message = f"this request may have {most:,} paths at most on {name}; use fewer paths or steps, or split it"
             raise InputError(message, "method", "paths")
+        watcher().sized(
+            (training + bounds + runs * self.plan.program.work * (FIRST_STAGE if method.target_error else paths))
+            * self.backend.slowness
+        )
         return paths + paths % 2 * self.sampling.pairs_neighbours
 
     def _pilot(self, trade: int, controls: Controls | None = None) -> tuple[Engine, DeviceArray]:
@@ -144,7 +150,10 @@ class SimulatedBook:
             controls = [self._fitted(*pair) for pair in self.controls.items()]
             options = {"single": self.single, "foresees": method.perfect_foresight, "measures": self._measures()}
             engine = Engine(plan, backend, sampling, self.policies.of(), controls=controls, **options)  # type: ignore[arg-type]
-            target = method.target_error
+            engine.is_watched, target = (
+                watcher().wants_estimates and not getattr(self.book.model, "ignores_bands", False),
+                method.target_error,
+            )
             tally = (
                 self._reach_target(engine, target, progress) if target else engine.tally(range(self.paths), progress)
             )

@@ -7,6 +7,8 @@ an array is caught, and array code runs under array-api-strict on a device that 
 import ctypes
 import itertools
 import re
+import threading
+from contextlib import contextmanager
 from functools import partial
 from types import SimpleNamespace
 
@@ -21,13 +23,19 @@ GUARD, GUARD_SIZE = -(2.0**100), 256
 class HostCupy:
     __version__ = "on the host"
 
-    def __init__(self, builds, most_values=np.inf):
+    def __init__(self, builds, most_values=np.inf, devices=1):
         """`builds` has a host library and the PTX for doubles, and the same for floats."""
         self.builds, self.most_values, self.launched = builds, most_values, set()
-        runtime = SimpleNamespace(
-            getDevice=lambda: 0, getDeviceProperties=lambda _: {"name": b"Host"}, memGetInfo=lambda: (2**30, 2**31)
-        )
-        self.cuda = SimpleNamespace(runtime=runtime)
+        runtime = SimpleNamespace(getDeviceProperties=lambda _: {"name": b"Host"}, memGetInfo=lambda: (2**30, 2**31))
+        runtime.getDeviceCount, self.used, self.turn = lambda: devices, [], threading.RLock()
+        self.cuda = SimpleNamespace(runtime=runtime, Device=self._device)
+
+    @contextmanager
+    def _device(self, number):
+        """The host's kernels share their thread indices, so the devices take turns."""
+        with self.turn:
+            self.used.append(number)
+            yield
 
     def get_default_memory_pool(self):
         return SimpleNamespace(free_bytes=lambda: 0)

@@ -50,13 +50,13 @@ def test_bad_input_goes_to_standard_error_with_its_field():
 def test_a_long_run_shows_progress_on_a_terminal_only(monkeypatch):
     monkeypatch.setattr(cli, "SECONDS_BEFORE_PROGRESS", 0)
     document = request(HULL_WHITE, BOOK)
-    assert "Simulating" in run("price", "-", document=document, env={"TTY_COMPATIBLE": "1", "TERM": "xterm"}).stderr
+    assert "Working" in run("price", "-", document=document, env={"TTY_COMPATIBLE": "1", "TERM": "xterm"}).stderr
     assert run("price", "-", document=document, env={"TTY_COMPATIBLE": "0"}).stderr == ""
 
 
 def test_the_service_listens_on_loopback_by_default(monkeypatch):
     calls = []
-    monkeypatch.setattr(uvicorn, "run", lambda _, host, port: calls.append((host, port)))
+    monkeypatch.setattr(uvicorn, "run", lambda _, host, port, **__: calls.append((host, port)))
     run("serve")
     run("serve", "--host", "::1", "--port", "9000")
     assert calls == [("127.0.0.1", 8000), ("::1", 9000)]

@@ -10,7 +10,7 @@ import pytest
 from support import CIR, HULL_WHITE, REBONATO, exact, lmm, prices, refusal, request
 
 import gpu_pricer
-from api.openapi import PRICE_EXAMPLES
+from api.examples import PRICE_EXAMPLES
 
 CAP = {"type": "cap", "strike": 0.0425, "start": 0.5, "end": 5, "frequency": "6M"}
 SWAP = {"type": "swap", "side": "payer", "fixed_rate": 0.03, "end": 5}

@@ -4,19 +4,19 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from fastapi.testclient import TestClient
+from serving import in_process
 from support import BOOK, HULL_WHITE, prices, request
 
 import gpu_pricer
-from api.main import app
+from api.operations import OPERATIONS
 from gpu_pricer import limits
 
 REQUEST = request(HULL_WHITE, BOOK, paths=2000)
 
 
 @pytest.fixture(scope="module")
-def client():
-    with TestClient(app) as client:
+def client(tmp_path_factory):
+    with in_process(tmp_path_factory.mktemp("data")) as client:
         yield client
 
 
@@ -57,6 +57,7 @@ def test_other_encodings_read_as_usual(client, encoding):
         (b'{"model": 1, "model": 2}', "twice"),
         (b'{"id": "z\xe9ro"}', "UTF-8"),
         (b"[" * 100_000, "nested"),
+        (b"[" * 40 + b"]" * 40, "32 levels"),
         (b"9" * 5000, "digits"),
         (b'{"\\ud800": 1}', "unknown field"),
         (json.dumps(REQUEST).replace("3.37", "NaN").encode(), "as a time"),
@@ -81,14 +82,14 @@ def test_an_oversized_body_is_refused(client, monkeypatch, chunked):
 
 
 def test_pricing_does_not_block_the_event_loop(client, monkeypatch):
-    started, may_finish, price = threading.Event(), threading.Event(), gpu_pricer.price
+    started, may_finish, book = threading.Event(), threading.Event(), gpu_pricer.pricing.Book
 
-    def held_price(document):
+    def held_book(document):
         started.set()
         assert may_finish.wait(30)
-        return price(document)
+        return book(document)
 
-    monkeypatch.setattr(gpu_pricer, "price", held_price)
+    monkeypatch.setattr(gpu_pricer.pricing, "Book", held_book)
     with ThreadPoolExecutor(1) as pool:
         pricing = pool.submit(client.post, "/v1/price", json=REQUEST)
         assert started.wait(30)
@@ -109,6 +110,6 @@ def test_the_schema_is_whole_and_its_examples_run(client):
     assert set(re.findall(r'"#/([^"]+)"', reply.text)) <= {
         f"components/schemas/{name}" for name in schema["components"]["schemas"]
     }
-    for route in ("/v1/price", "/v1/curves"):
+    for route in (f"/v1/{name}" for name in OPERATIONS):
         examples = schema["paths"][route]["post"]["requestBody"]["content"]["application/json"]["examples"]
         assert {client.post(route, json=example["value"]).status_code for example in examples.values()} == {200}

@@ -2,7 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,15 +22,42 @@ Run = Callable[[range], DeviceArray]
 Adjoint = Callable[[range, DeviceArray], Floats]
 # From observations and the first opportunity allowed to the one that each path takes.
 Stopper = Callable[[DeviceArray, int], DeviceArray]
+Loader = TypeVar("Loader", bound=Callable[..., Any])
 
 
 class UnavailableError(RuntimeError):
     """A backend cannot run here; the message says why and how to get it."""
 
 
+class _Loaded:
+    """What a backend has loaded. It is pickled as the call that loaded it, and so is loaded again where it arrives."""
+
+    def __init__(self, function: Callable[..., Any], again: Callable[[], Any]) -> None:
+        self._function, self._again = function, again
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._function(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._again, ()
+
+
+def portable(load: Loader) -> Loader:
+    @wraps(load)
+    def loaded(backend: "Backend", *arguments: Any, **options: Any) -> _Loaded:
+        return _Loaded(
+            load(backend, *arguments, **options), partial(getattr(backend, load.__name__), *arguments, **options)
+        )
+
+    return cast(Loader, loaded)
+
+
 class Backend(ABC):
     name: str
     description: str
+    hardware = ""
+    """What must be the same for two processes to give the same bits."""
+    devices: tuple[int, ...] = ()
     xp: Namespace = np
     threads = 1
     splits_short_runs = False
@@ -50,6 +79,14 @@ class Backend(ABC):
     def to_device(self, array: NDArray[Any]) -> DeviceArray:
         return array
 
+    def on_device(self, device: int) -> AbstractContextManager[Any]:
+        return nullcontext()
+
+    def fault(self) -> str | None:
+        """Why it has stopped working, if it has."""
+        return None
+
+    @portable
     def stopper(self, policy: Policy) -> Stopper:
         tables = [self.to_device(table) for table in (policy.parties, policy.whitening, policy.coefficients)]
         return lambda seen, first: first_stops(self.xp, policy, tables, seen, first)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpu_pricer.arrays import Floats, Integers
-from gpu_pricer.backends.base import Adjoint, Backend, Run, Stopper, UnavailableError, power_of_two_within
+from gpu_pricer.backends.base import Adjoint, Backend, Run, Stopper, UnavailableError, portable, power_of_two_within
 from gpu_pricer.backends.packing import pack
 from gpu_pricer.exercise.policy import Policy
 from gpu_pricer.montecarlo.draws import REPLICATES, Sampling
@@ -35,9 +35,10 @@ class CpuBackend(Backend):
     splits_short_runs = True
 
     def __init__(self, kernels: Any, threads: int) -> None:
-        self.kernels, self.threads = kernels, threads
+        self.kernels, self.threads, self.hardware = kernels, threads, kernels.name
         self.description = f"{kernels.name}, {threads} thread{'s' * (threads > 1)}"
 
+    @portable
     def load(self, program: Program, sampling: Sampling, single: bool = False) -> Run:
         simulation, rows, memory = program.simulation, program.settlement.rows, threading.local()
         tables = [pack(each, single) for each in (simulation.tables, program.settlement, sampling.tables())]
@@ -53,6 +54,7 @@ class CpuBackend(Backend):
 
         return run
 
+    @portable
     def load_adjoint(self, program: Program, sampling: Sampling) -> Adjoint:
         simulation, lanes, count = program.simulation, self.kernels.lanes, program.derivatives
         tables = [pack(each) for each in (simulation.tables, program.settlement, sampling.tables())]
@@ -83,6 +85,7 @@ class CpuBackend(Backend):
     def count(self, values: Integers, kinds: int) -> Floats:
         return np.bincount(values, minlength=kinds).astype(float)
 
+    @portable
     def stopper(self, policy: Policy) -> Stopper:
         tables = pack(policy)
 

@@ -3,6 +3,7 @@
 import importlib
 import re
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from importlib import resources
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_pricer.arrays import DeviceArray, Floats, Namespace
-from gpu_pricer.backends.base import Adjoint, Backend, Run, UnavailableError, power_of_two_within
+from gpu_pricer.backends.base import Adjoint, Backend, Run, UnavailableError, portable, power_of_two_within
 from gpu_pricer.backends.packing import pack
 from gpu_pricer.montecarlo.draws import Sampling
 from gpu_pricer.montecarlo.moments import replicate_sums
@@ -49,8 +50,12 @@ class CudaBackend(Backend):
 
     def __init__(self, cupy: Any, xp: Namespace, special: Any) -> None:
         self.cupy, self.xp, self.special = cupy, xp, special
-        device = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())
-        self.description = f"{device['name'].decode()}, CuPy {cupy.__version__}"
+        runtime = cupy.cuda.runtime
+        names = [runtime.getDeviceProperties(device)["name"].decode() for device in range(runtime.getDeviceCount())]
+        # Cards of another kind may round differently.
+        self.devices = tuple(device for device, name in enumerate(names) if name == names[0])
+        self.hardware = f"{names[0]}, CuPy {cupy.__version__}"
+        self.description = f"{len(self.devices)} x " * (len(self.devices) > 1) + self.hardware
         self.modules = [cupy.RawModule(code=cuda_source(), options=compile_options(single)) for single in (False, True)]
 
     @classmethod
@@ -64,6 +69,19 @@ class CudaBackend(Backend):
             raise UnavailableError(f"CuPy cannot start ({error}); is CUPY_CACHE_DIR writable?") from None
         except Exception as error:
             raise UnavailableError(f"no usable CUDA device or driver ({error})") from None
+
+    def on_device(self, device: int) -> AbstractContextManager[Any]:
+        return self.cupy.cuda.Device(device)
+
+    def fault(self) -> str | None:
+        """After a card is lost, or a kernel faults, every call on it fails."""
+        for device in self.devices:
+            try:
+                with self.on_device(device):
+                    self.cupy.cuda.runtime.memGetInfo()
+            except RuntimeError as error:
+                return f"GPU {device} is lost ({error}); restart the service"
+        return None
 
     def _uploaded(self, program: Program, sampling: Sampling, single: bool) -> list[list[DeviceArray]]:
         tables = program.simulation.tables, program.settlement, sampling.tables()
@@ -94,6 +112,7 @@ class CudaBackend(Backend):
                     raise
                 size = power_of_two_within(min(size, len(block)) / 2, THREADS_IN_A_BLOCK, size)
 
+    @portable
     def load(self, program: Program, sampling: Sampling, single: bool = False) -> Run:
         model, claims, sampler = self._uploaded(program, sampling, single)
         simulation, rows, draws = program.simulation, program.settlement.rows, len(program.simulation.noise)
@@ -125,6 +144,7 @@ class CudaBackend(Backend):
 
         return run
 
+    @portable
     def load_adjoint(self, program: Program, sampling: Sampling) -> Adjoint:
         model, claims, sampler = self._uploaded(program, sampling, False)
         sizes = len(program.simulation.noise), program.zeros, program.settlement.rows

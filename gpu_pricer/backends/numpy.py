@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpu_pricer.backends.base import Backend, Run, power_of_two_within
+from gpu_pricer.backends.base import Backend, Run, portable, power_of_two_within
 from gpu_pricer.montecarlo.draws import REPLICATES, Sampling, normal_draws
 from gpu_pricer.montecarlo.plan import Program
 
@@ -11,10 +11,11 @@ BLOCK_VALUES = 2**22
 
 class NumpyBackend(Backend):
     name = "numpy"
-    description = f"NumPy {np.__version__}"
+    description = hardware = f"NumPy {np.__version__}"
     slowness = 10
     is_compiled = False
 
+    @portable
     def load(self, program: Program, sampling: Sampling, single: bool = False) -> Run:
         tables, settlement = program.simulation.tables, program.settlement
         return lambda block: settlement.settle(tables.simulate(normal_draws(sampling, block.start, len(block))))

@@ -30,7 +30,10 @@ from gpu_pricer.request import MonteCarlo, PriceRequest
 from gpu_pricer.version import VERSION
 
 HISTORY_FITS = {"vasicek": fit_by_likelihood, "cir": fit_by_likelihood, "fong_vasicek": fit_by_moments}
-_WHAT_FITS = f"{', '.join(GAPS)} are fitted to quotes; {', '.join(CURVE_FITS)} to a curve; {', '.join(HISTORY_FITS)} to a history"
+_WHAT_FITS = (
+    f"{', '.join(GAPS)} are fitted to quotes; {', '.join(CURVE_FITS)} to a curve; "
+    f"{', '.join(HISTORY_FITS)} to a history"
+)
 
 
 def _is_whole(model: Mapping[str, Any]) -> bool:
@@ -103,7 +106,7 @@ def compare(request: CompareRequest | Mapping[str, Any], *, progress: Progress |
     request = CompareRequest.read(request)
     if not request.quotes and not request.trades:
         raise InputError("give quotes or trades to compare the models on", "trades")
-    method, seed, compared, warnings = request.method, None, [], []
+    method, seed, compared, warnings = request.method, None, list[ComparedModel](), []
     if isinstance(method, MonteCarlo) and request.trades:
         seed = secrets.randbits(48) if method.seed is None else method.seed
         method = method.model_copy(update={"seed": seed})

@@ -31,12 +31,13 @@ def lmm_gaps(draft: Drafting) -> Document:
     gaps: Document = {"volatility": _volatility(draft, kind, min(draft.normal_vol / level, 1)), "shift": shift}
     if not given.get("tenor") and not given.get("grid"):
         gaps["tenor"] = str(usual_tenor(quotes.setting.rate_periods))
+    has_one_factor = only_caps or given.get("factors") == 1 or kind == "explicit"
+    correlates = given["correlation"] is not None if "correlation" in given else not has_one_factor
     if _part(draft, "correlation").get("type") == "historical":
         draft.given = given | {"correlation": _historical(draft, gaps)}
-    elif "correlation" in given or not (only_caps or given.get("factors") == 1 or kind == "explicit"):
-        if _part(draft, "correlation").get("type", "rebonato") == "rebonato":
-            slope = {"decay_slope": DECAY_SLOPE} if "decay_slope" in _part(draft, "correlation") else {}
-            gaps["correlation"] = {"type": "rebonato", **REBONATO, **slope}
+    elif correlates and _part(draft, "correlation").get("type", "rebonato") == "rebonato":
+        slope = {"decay_slope": DECAY_SLOPE} if "decay_slope" in _part(draft, "correlation") else {}
+        gaps["correlation"] = {"type": "rebonato", **REBONATO, **slope}
     if "correlation" in gaps and not given.get("grid"):
         gaps["horizon"] = quotes.setting.horizon
     return gaps

@@ -94,9 +94,8 @@ class Template:
         """With the other parameters held at their starts."""
         part = copy.copy(self)
         part.document = self.filled(self.starts)
-        part.locations, part.free, part.names = (
-            list(compress(each, chosen)) for each in (self.locations, self.free, self.names)
-        )
+        part.locations, part.free = list(compress(self.locations, chosen)), list(compress(self.free, chosen))
+        part.names = list(compress(self.names, chosen))
         return part
 
     def filled(self, values: Floats) -> Document:

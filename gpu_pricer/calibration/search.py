@@ -12,6 +12,7 @@ from gpu_pricer.calibration.parameters import Template
 from gpu_pricer.calibration.terms import FittedParameter
 from gpu_pricer.errors import InputError
 from gpu_pricer.montecarlo.engine import Progress
+from gpu_pricer.watch import watcher
 
 Residuals = Callable[[Floats], Floats]
 USUAL_STARTS, POINTS_FOR_A_START = 4, 8
@@ -41,6 +42,7 @@ class Search:
     def tried(self, residuals: Residuals, values: Floats) -> Floats | None:
         """None where these values make no model."""
         self.evaluations += 1
+        watcher().check()
         if self.progress:
             self.progress(self.evaluations, 0)
         try:

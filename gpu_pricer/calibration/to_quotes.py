@@ -90,7 +90,9 @@ class _Fitter:
 
     def _approximate(self, model: Model) -> Floats:
         found = self.quotes.approximate_prices(model)
-        if found is None and np.isnan(found := self.valuer.closed_forms(model)).any():
+        if found is not None:
+            return found
+        if np.isnan(found := self.valuer.closed_forms(model)).any():
             message = "this model is fitted by its closed forms, and this trade has none; leave it out"
             raise InputError(message, "quotes", int(np.isnan(found).argmax()), "trade")
         return found

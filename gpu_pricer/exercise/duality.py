@@ -17,8 +17,9 @@ from gpu_pricer.exercise.observations import CARRY, DEFLATOR, GAIN, LONG_ZERO, a
 from gpu_pricer.exercise.policy import Policy, basis, exercises, is_open
 from gpu_pricer.exercise.training import Exerciser
 from gpu_pricer.montecarlo.draws import FIRST_INNER, OUTER, Sampling
-from gpu_pricer.montecarlo.engine import Progress, ordered_map, simulate_all
+from gpu_pricer.montecarlo.engine import Progress, simulate_all
 from gpu_pricer.products.contract import HOLDER, ISSUER
+from gpu_pricer.spreading.anywhere import spread_map
 
 # Outer paths are taken this many values at a time, which bounds their memory.
 OUTER_VALUES = 2**21
@@ -79,7 +80,10 @@ class Duality:
                 long_zeros = at_stops(xp, of_kind(seen, LONG_ZERO, count), stops, or_last=True)
                 return backend.to_host(xp.mean(xp.reshape(xp.stack([gains, long_zeros]), (2, -1, group)), axis=2))
 
-        means = np.concatenate(list(ordered_map(group_means, range(0, paths, block), backend.threads)), axis=1)
+        firsts = range(0, paths, block)
+        means = np.concatenate(
+            list(spread_map(group_means, firsts, len(firsts), backend, paths * program.work)), axis=1
+        )
         gains, long_zeros = means.reshape(2, len(trunks), -1).mean(axis=2)
         # The long zero is a martingale, so hedging with it lowers the noise and adds no bias.
         level = basis(

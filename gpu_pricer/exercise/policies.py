@@ -40,8 +40,8 @@ class Policies:
         self.inner_bits = (method.inner_paths - 1).bit_length()
         self.trained: dict[int, tuple[Policy, Floats]] = {}
 
-    def require_affordable(self, budget: float) -> float:
-        """The work of training."""
+    def require_affordable(self, budget: float) -> tuple[float, float]:
+        """The work of training, and about that of the bounds, which skip half their sub-simulations or more."""
         each = self.exercisers.items()
         work = sum(self.paths[trade] * (one.program.work + REGRESSION_WORK * len(one.rights)) for trade, one in each)
         if work > budget:
@@ -52,7 +52,7 @@ class Policies:
         if self.method.upper_bound and nested * self.method.outer_paths > budget:
             mend = "use fewer outer or inner paths, fewer exercise dates, or fewer trades"
             raise InputError(f"the bounds may have {int(budget / nested):,} at most; {mend}", "method", "outer_paths")
-        return work
+        return work, self.method.upper_bound * nested * self.method.outer_paths / 2
 
     def train(self, progress: Progress | None = None) -> None:
         for trade, exerciser in self.exercisers.items():

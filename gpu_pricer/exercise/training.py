@@ -15,6 +15,7 @@ from gpu_pricer.montecarlo.draws import TRAINING, Sampling
 from gpu_pricer.montecarlo.engine import simulate_all
 from gpu_pricer.montecarlo.plan import Program, compile_program
 from gpu_pricer.products.contract import Rights
+from gpu_pricer.watch import watcher
 
 # Training keeps every observation of every path, so its paths are cut to fit this many values (128 MB).
 TRAINING_VALUES = 2**24
@@ -81,6 +82,7 @@ def train(exerciser: Exerciser, backend: Backend, seed: int, paths: int) -> tupl
     value, long_zero = xp.zeros_like(seen[0, 0, :]), xp.asarray(seen[LONG_ZERO, count - 1, :], copy=True)
 
     for place, party in reversed(list(enumerate(rights.parties.tolist()))):
+        watcher().check()
         now = seen[:, place, :]
         is_candidate = is_open(xp, screens, party, now[GAIN, :], now[CARRY, :]) & (now[DEFLATOR, :] > 1e-200)
         (chosen,) = xp.nonzero(is_candidate)

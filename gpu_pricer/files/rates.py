@@ -99,7 +99,7 @@ def read_history(rows: list[Row], options: ReadOptions, notes: list[str], given:
         raise InputError(f'row {table.header.number} has no column of dates; head one "Date"')
     maturities, rates = _wide(table, table.rows)
     table.note_unused([when, *maturities])
-    history = {
+    history: dict[str, Any] = {
         "dates": [table.date(row, when).isoformat() for row in table.rows],
         "maturities": list(maturities.values()),
     }
@@ -126,7 +126,7 @@ def read_curve(rows: list[Row], options: ReadOptions, notes: list[str], given: M
     if all(len(row.cells) == 2 for row in rows) and cells.is_number(rows[0].cells[1]):
         return _long_curve(Table([Row(0, ["maturity", "rate"]), *rows], options, notes, 0), known)
     raise InputError(
-        f'no row is a header; add one like "maturity,zero_rate", with one of {", ".join(n[0] for n in HOLDINGS.values())}'
+        'no row is a header; add one like "maturity,zero_rate", or with par_rate, discount_factor or forward_rate'
     )
 
 
@@ -154,7 +154,7 @@ def _curve_of_a_day(table: Table, known: str | None) -> Reading:
 def _long_curve(table: Table, known: str | None) -> Reading:
     named = {kind: column for kind, names in HOLDINGS.items() if (column := table.column(names)) is not None}
     when, kind_column = table.column(TIMES), table.column(_KINDS)
-    holds = table.options.holds or (next(iter(named)) if len(named) == 1 else None) or _holds(table, known)
+    holds = _holds(table, list(named)[-1] if len(named) == 1 else known)
     holds = holds or ("par" if kind_column is not None and not named else None)
     column = named.get(holds or "", table.column(RATES))
     if when is None or holds not in HOLDINGS or column is None:
@@ -169,7 +169,7 @@ def _long_curve(table: Table, known: str | None) -> Reading:
     extras = {name: found for name in (*_BY_QUOTE, *_BY_CURVE) if (found := table.column([name])) is not None}
     extras = {name: found for name, found in extras.items() if holds == ("zero" if name == "compounding" else "par")}
     table.note_unused([when, column, kind_column, *extras.values()])
-    points, shared = [], {}
+    points, shared = [], dict[str, Any]()
     for row, time, value in zip(table.rows, times, values, strict=True):
         if value is None:
             table.notes.append(f"row {row.number} has no rate, and was left out")

@@ -48,7 +48,11 @@ def _read(role: str, content: bytes, options: Mapping[str, Any], given: Mapping[
 
 def read_file(role: str, source: bytes | str | os.PathLike[str], /, **options: Any) -> FileContent:
     """Read a CSV or Excel file, given as its bytes or its path: a curve, fixings, history, trades or volatilities."""
-    reading, warnings = _read(role, source if isinstance(source, bytes) else Path(source).read_bytes(), options, {})
+    return read_content(role, source if isinstance(source, bytes) else Path(source).read_bytes(), options)
+
+
+def read_content(role: str, content: bytes, options: Mapping[str, Any]) -> FileContent:
+    reading, warnings = _read(role, content, options, {})
     return FileContent(value=reading.value, warnings=warnings)
 
 
@@ -66,7 +70,7 @@ class FiledRequest:
 
     def __init__(self, document: Any, files: Mapping[str, bytes], options: Mapping[str, str]) -> None:
         self.document, self.warnings = document, list[str]()
-        self._places: dict[Location, str] = {}
+        self.places: dict[Location, str] = {}
         for name in options:
             if not files or name.rpartition(".")[0] not in ("", *files):
                 raise InputError(
@@ -104,7 +108,7 @@ class FiledRequest:
                     raise InputError(f"the {role} file gives this too, and differently; leave one out", *location, name)
             target.update(reading.value)
         self.warnings += warnings
-        self._places |= {(*location, *inner): f"{role} file, {place}" for inner, place in reading.places.items()}
+        self.places |= {(*location, *inner): f"{role} file, {place}" for inner, place in reading.places.items()}
 
     @contextmanager
     def traced(self) -> Iterator[None]:
@@ -117,5 +121,5 @@ class FiledRequest:
 
     def _traced(self, problem: Problem) -> Problem:
         starts = (problem.loc[:length] for length in range(len(problem.loc), 0, -1))
-        place = next((self._places[start] for start in starts if start in self._places), None)
+        place = next((self.places[start] for start in starts if start in self.places), None)
         return Problem(loc=problem.loc, msg=f"{place}: {problem.msg}") if place else problem

@@ -51,7 +51,7 @@ class Table:
     def __init__(
         self, rows: list[Row], options: ReadOptions, notes: list[str], header: int, keeps_hashes: bool = False
     ) -> None:
-        """`header` is the place of the header among the rows. Rows that start with # are comments, unless they are whole."""
+        """Rows that start with # are comments; with `keeps_hashes`, only those of one cell."""
         self.options, self.notes, self.header = options, notes, rows[header]
         self.title = " ".join(str(cell) for row in rows[:header] for cell in row.cells)
         ignored, width = {heading(name) for name in options.ignore}, len(self.header.cells)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from gpu_pricer.errors import InputError, quoted
+from gpu_pricer.errors import InputError, Location, quoted
 from gpu_pricer.files import cells
 from gpu_pricer.files.options import ReadOptions
 from gpu_pricer.files.sheets import Cell, Row
@@ -80,10 +80,12 @@ def read_volatilities(rows: list[Row], options: ReadOptions, notes: list[str], g
         raise InputError(
             'no row is a header; add one like "expiry,tenor,normal_vol", or tenors across and expiries down'
         )
-    index, quotes, places = options.index or given.get("index"), [], {}
+    index = options.index or given.get("index")
+    quotes: list[dict[str, Any]] = []
+    places: dict[Location, str] = {}
     for (spot, terms), figure in zip(entries, table.figures([spot for spot, _ in entries], _RULES[holds]), strict=True):
         if figure is not None:
-            extras = {name: terms.pop(name) for name in ("weight", "shift") if name in terms}
+            extras: dict[str, Any] = {name: terms.pop(name) for name in ("weight", "shift") if name in terms}
             with table.at(*spot):
                 trade = _trade(options, index, **terms)
             places[(len(quotes),)] = table.place(*spot)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from gpu_pricer.errors import InputError
 from gpu_pricer.response import Answer
 
 Rows = list[dict[str, Any]]
@@ -54,6 +55,16 @@ def _price_tables(answer: dict[str, Any]) -> dict[str, Rows]:
     }
 
 
+def _scenario_tables(answer: dict[str, Any]) -> dict[str, Rows]:
+    report, names = answer["report"], answer["maturities"]
+    cube = [
+        {"scenario": number, "time": time, "deflator": deflator, **dict(zip(names, values, strict=True))}
+        for number, path in enumerate(zip(answer.get("deflators", ()), answer.get("values", ()), strict=True), 1)
+        for time, deflator, values in zip(answer["times"], *path, strict=True)
+    ]
+    return {"cube": cube, "repriced": report["repriced"], "values": report["values"]}
+
+
 def side_by_side(models: Rows) -> Rows:
     """A row for each trade and quote, and columns for each model."""
     rows: dict[tuple[str, int], dict[str, Any]] = {}
@@ -77,6 +88,8 @@ def tables_of(response: Answer) -> dict[str, Rows]:
     elif "models" in answer:
         fits = [{"name": model["name"], **dict(_flat(model.get("calibration", {})))} for model in answer["models"]]
         tables = {"prices": side_by_side(answer["models"]), "fits": fits}
+    elif "report" in answer:
+        tables = _scenario_tables(answer)
     elif "changes" in answer:
         rows = zip(answer["dates"], answer["rates"], strict=True)
         tables = {"rates": [{"date": date, **dict(zip(answer["maturities"], row, strict=True))} for date, row in rows]}
@@ -101,9 +114,19 @@ def tables_of(response: Answer) -> dict[str, Rows]:
             name: [dict(_flat(row)) for row in lists[name]]
             for name in sorted(lists, key=lambda name: name == "parameters")
         }
-    tables["run"] = [{"name": name, "value": value} for name, value in _flat(answer)]
+    tables["run"] = [{"name": name, "value": value} for name, value in _flat(answer) if not name.startswith("request.")]
     tables["warnings"] = [{"warning": warning} for warning in answer.get("warnings", ())]
     return {name: rows for name, rows in tables.items() if rows}
+
+
+def to_frame(answer: Answer, table: str | None = None) -> Any:
+    """A pandas DataFrame of one of the answer's tables, such as "results" or "greeks"; the main one, if left out."""
+    import pandas
+
+    tables = tables_of(answer)
+    if table is not None and table not in tables:
+        raise InputError(f"this answer has the tables {', '.join(tables)}; name one", "table")
+    return pandas.DataFrame(tables[table or next(iter(tables))])
 
 
 def _lines(rows: Rows) -> Iterator[list[Any]]:

@@ -25,6 +25,7 @@ from gpu_pricer.products.contract import Contract, Flows
 from gpu_pricer.request import MeshMethod, Tree
 from gpu_pricer.response import Exercise, TreeLevel
 from gpu_pricer.valuation import Valuation
+from gpu_pricer.watch import watcher
 
 
 def _tree_levels(pricer: GridPricer, contract: Contract, allowed: int) -> list[TreeLevel]:
@@ -46,12 +47,9 @@ def _require_supported(pricer: GridPricer, legs: list[tuple[int, Flows]]) -> Non
         raise InputError(
             f"a grid cannot follow the {reasons} of {trades_named(refused)}; use monte_carlo", "method", "type"
         )
-    if sum(pricer.work(flows) for _, flows in legs) > limits.WORK:
+    if (work := sum(pricer.work(flows) for _, flows in legs)) > limits.WORK:
         raise InputError("the grids are too much work; use fewer steps or nodes, or split the book", "method")
-
-
-def _needs_grid(flows: Flows) -> bool:
-    return bool(flows.rights or flows.payoff or flows.claims.optional.any())
+    watcher().sized(work)
 
 
 def _each_flow(flows: Flows) -> list[Flows]:
@@ -67,9 +65,9 @@ def value_on_grids(book: Book, method: Tree | MeshMethod, progress: Progress | N
         (trade, part)
         for trade, contract in enumerate(book.contracts)
         for flows in contract.flows
-        for part in (_each_flow(flows) if book.request.cash_flows and _needs_grid(flows) else [flows])
+        for part in (_each_flow(flows) if book.request.cash_flows and not flows.is_linear else [flows])
     ]
-    _require_supported(pricer, [(trade, flows) for trade, flows in legs if _needs_grid(flows)])
+    _require_supported(pricer, [(trade, flows) for trade, flows in legs if not flows.is_linear])
     details: dict[int, dict[str, Any]] = {place: {} for place in range(count + 1)}
     if isinstance(method, Tree) and method.export_nodes:
         allowed = limits.EXPORTED_NODES
@@ -80,7 +78,8 @@ def value_on_grids(book: Book, method: Tree | MeshMethod, progress: Progress | N
     prices, errors = np.zeros((2, count + 1))
     flow_values: list[Floats] = [np.zeros(0)]
     for done, (trade, flows) in enumerate(legs, 1):
-        if _needs_grid(flows):
+        watcher().check()
+        if not flows.is_linear:
             with np.errstate(all="ignore"):
                 value, error, boundaries, figures = pricer.value(flows)
             require_finite(np.array([value, error]))

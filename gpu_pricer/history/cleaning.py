@@ -65,7 +65,7 @@ def cleaned(history: History) -> CleanHistory:
     names, years = [str(maturity) for maturity in kept], np.array([maturity.years for maturity in kept])
     with located("history"):
         dates, rates, report = _in_order(history, [history.maturities.index(maturity) for maturity in kept])
-        is_usable = ~np.isnan(rates).all(axis=1)
+        is_usable: Any = ~np.isnan(rates).all(axis=1)
         report += _reported("dropped", dates, ~is_usable)
         dates, rates = dates[is_usable], rates[is_usable]
         for name, column in zip(names, rates.T, strict=True):

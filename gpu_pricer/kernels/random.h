@@ -45,6 +45,7 @@ class Sampler {
     dimensions = in.integer();
     slot = in.integers(), parent = in.integers();
     parent_share = in.reals(), own_share = in.reals();
+    drifted = in.integer(), drifts = in.reals();
   }
 
   // For the paths from `path` on. Sobol points and branches need it to be a multiple of LANES.
@@ -71,6 +72,7 @@ class Sampler {
       place(dimension, words, signs, draws);
     }
     fill_philox(trunk_draws + sobol_dimensions, dimensions, stream, sources, signs, draws);
+    for (int draw = 0; draw < drifted; ++draw) draws[draw] = Reals(draws[draw]) + drifts[draw];
   }
 
  private:
@@ -106,7 +108,7 @@ class Sampler {
     }
   }
 
-  int antithetic, stream, branch_bits, trunk_stream, trunk_draws, replicated, sobol_dimensions, dimensions;
+  int antithetic, stream, branch_bits, trunk_stream, trunk_draws, replicated, sobol_dimensions, dimensions, drifted;
   const int *seed, *trunks, *directions, *scrambles, *slot, *parent;
-  const Scalar *parent_share, *own_share;
+  const Scalar *parent_share, *own_share, *drifts;
 };

@@ -125,8 +125,8 @@ class ParCurve(DateConventions):
         fixed_day_count = quote.fixed_day_count or self.fixed_day_count
         span = self._span(clock, index, quote, fixed_day_count)
         fixed_frequency = quote.fixed_frequency or self.fixed_frequency or (index.fixed_frequency if index else ANNUAL)
-        fixed_day_count = fixed_day_count or (index and (index.fixed_day_count or index.day_count))
-        fixed = span.periods(fixed_frequency, fixed_day_count or None)
+        fixed_day_count = fixed_day_count or (index.fixed_day_count or index.day_count if index else None)
+        fixed = span.periods(fixed_frequency, fixed_day_count)
         frequency = self.float_frequency or (index and index.tenor) or fixed_frequency
         conventions = (index.day_count, index, index.fixing_lag, index.overnight) if index else (None,)
         floating = span.periods(frequency, *conventions)

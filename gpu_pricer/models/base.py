@@ -1,6 +1,7 @@
 """What a model owes the engine."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -95,6 +96,8 @@ class Model(ABC):
     deflates_by_bank_account = True
     """If so, Z(t, T) = Z(T, T) for T < t, and the model is asked for the latter."""
 
+    curve_move: Callable[[Floats], Floats] | None = None
+    """A rise in today's zero rates that is laid over the paths, by scaling each zero with its own."""
     elasticity, shift = 0.0, 0.0
     """A rate's volatility goes about as (rate + shift)^elasticity."""
 

@@ -205,6 +205,8 @@ class BlackDermanToyModel(Model):
         tables = BinomialTables(*tabulated, levels.nodes[-1], levels.base, links.shares, *by_tick)  # type: ignore[call-arg]
         # A draw for the step under way at the last event too, so that halved steps have one to split.
         steps = math.ceil((ticks.times[-1] - INSTANT) * per_year)
-        noise = Noise(np.arange(1, steps + 1) / per_year, np.zeros(steps, dtype=int), np.ones(1))
+        noise = Noise(
+            np.arange(1, steps + 1) / per_year, np.zeros(steps, dtype=int), np.ones(1), math.sqrt(2 / math.pi)
+        )
         work = 120 * len(ticks) + 40 * len(zeros)
         return Simulation("black_derman_toy", tables, noise, steps, work, np.array([per_year]), has_jumps=True)

@@ -22,6 +22,8 @@ class Noise:
     motions: Integers
     importances: Floats
     """For each motion, roughly its share of the variance."""
+    response: float = 1.0
+    """How far the increment's mean moves when the draw's moves by 1."""
 
     def __len__(self) -> int:
         return len(self.times)

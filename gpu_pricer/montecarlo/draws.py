@@ -38,6 +38,8 @@ class Sampling:
     branch_bits: int = 0
     trunk_draws: int = 0
     trunks: Integers = field(default_factory=lambda: np.zeros(0, dtype=int))
+    drifts: Floats = field(default_factory=lambda: np.zeros(0))
+    """Added to the draws, which changes the measure."""
 
     @classmethod
     def of(cls, noise: Noise, seed: int, antithetic: bool = False, stream: int = PRICING, sobol: bool = False) -> Self:
@@ -69,7 +71,16 @@ class Sampling:
         branches = self.branch_bits, OUTER, self.trunk_draws, self.trunks
         sobol = self.is_sobol, self.sobol_dimensions, self.directions.view(np.int32), self.scrambles.view(np.int32)
         bridge = len(self.bridge.slot), *vars(self.bridge).values()
-        return [seed.view(np.int32), self.antithetic, self.stream, *branches, *sobol, *bridge]
+        return [
+            seed.view(np.int32),
+            self.antithetic,
+            self.stream,
+            *branches,
+            *sobol,
+            *bridge,
+            len(self.drifts),
+            self.drifts,
+        ]
 
 
 def _reversed_bits(words: NDArray[np.uint32]) -> NDArray[np.uint32]:
@@ -144,4 +155,5 @@ def normal_draws(sampling: Sampling, first_path: int, paths: int) -> Floats:
             draws[slot] = z
         else:
             draws[parent], draws[slot] = c * draws[parent] + s * z, s * draws[parent] - c * z
+    draws[: len(sampling.drifts)] += sampling.drifts[:, None]
     return draws

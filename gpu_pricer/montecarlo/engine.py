@@ -2,10 +2,8 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
@@ -17,12 +15,13 @@ from gpu_pricer.montecarlo.draws import REPLICATES, Sampling
 from gpu_pricer.montecarlo.moments import Estimates, Moments, group_means
 from gpu_pricer.montecarlo.plan import EarlyExercise, Plan, Program
 from gpu_pricer.products.contract import Measure
+from gpu_pricer.spreading.anywhere import spread_map
+from gpu_pricer.spreading.threads import Outcome, ordered_map
+from gpu_pricer.watch import watcher
 
 # Less work than this is done before a second thread would have started.
 SHARED_WORK = 5e7
 Progress = Callable[[int, int], None]
-Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,11 @@ class Tally:
     """[row][replicate], and then the same for the squares."""
     stops: list[Floats]
     """For each trade with rights, how many paths took each opportunity, and last how many took none."""
+
+    @classmethod
+    def of(cls, moments: Floats, paths: int, pairs_neighbours: bool, stops: Sequence[Floats] = ()) -> "Tally":
+        """From what block_moments gives."""
+        return cls(paths, Moments(paths // (1 + pairs_neighbours), *moments[:5]), moments[5:].T, list(stops))
 
     def merged(self, other: "Tally") -> "Tally":
         stops: list[Floats] = [a + b for a, b in zip(self.stops, other.stops, strict=True)]
@@ -74,22 +78,34 @@ class Engine:
         """With a `leader`, each path exercises when it does in that engine."""
         self.plan, self.backend, self.sampling = plan, backend, sampling
         self.controls, self.foresees, self.leader = controls, foresees, leader
-        self.measures = measures or {}
+        self.measures, self.is_watched, self._reported = measures or {}, False, 0
         self.run = backend.load(plan.program, sampling, single)
         self.stoppers = [backend.stopper(policy) for policy in policies]
 
     def tally(self, paths: range, progress: Progress | None = None, so_far: Tally | None = None) -> Tally:
         def one_block(block: range) -> Tally:
-            # Overflow shows as a result that is not finite, which the caller refuses.
-            with np.errstate(all="ignore"):
-                return self._tally_block(block)
+            try:
+                # Overflow shows as a result that is not finite, which the caller refuses.
+                with np.errstate(all="ignore"):
+                    return self._tally_block(block)
+            except MemoryError:
+                if not (half := len(block) // (2 * REPLICATES) * REPLICATES):
+                    raise
+            return one_block(block[:half]).merged(one_block(block[half:]))
 
-        for found in over_blocks(one_block, paths, self.backend, self.plan.program):
+        for found in over_blocks(one_block, paths, self.backend, self.plan.program, progress, spreads=True):
             so_far = found if so_far is None else so_far.merged(found)
-            if progress:
-                progress(so_far.paths, paths.stop)
+            if self.is_watched and so_far.paths >= max(1.15 * self._reported, 2 * REPLICATES):
+                self._report(so_far)
         assert so_far is not None
         return so_far
+
+    def _report(self, tally: Tally) -> None:
+        self._reported, total = tally.paths, self.plan.trades
+        with np.errstate(all="ignore"):
+            found = tally.estimates(self.sampling)
+        if np.isfinite(found.mean[total] + found.standard_error[total]):
+            watcher().estimate(tally.paths, float(found.mean[total]), float(found.standard_error[total]))
 
     def observe(self, block: range) -> DeviceArray:
         """The rows, with all that the exercise policies see."""
@@ -135,10 +151,8 @@ class Engine:
             for row in (trade, plan.trades):
                 rows[row, :] -= amounts
         estimated, pairs = rows[: plan.estimated_rows, :], self.sampling.pairs_neighbours
-        found = backend.moments(estimated, pairs)
-        moments, sums = Moments(len(block) // (1 + pairs), *found[:5]), found[5:].T
         counts = [backend.count(own, len(early.rights) + 1) for early, own in zip(plan.exercises, stops, strict=True)]
-        return Tally(len(block), moments, sums, counts)
+        return Tally.of(backend.moments(estimated, pairs), len(block), pairs, counts)
 
     def _exercise(self, rows: DeviceArray, early: EarlyExercise, stops: DeviceArray) -> None:
         xp, rights = self.backend.xp, early.rights
@@ -153,7 +167,12 @@ class Engine:
 
 
 def over_blocks(
-    function: Callable[[range], Outcome], paths: range, backend: Backend, program: Program
+    function: Callable[[range], Outcome],
+    paths: range,
+    backend: Backend,
+    program: Program,
+    progress: Progress | None = None,
+    spreads: bool = False,
 ) -> Iterator[Outcome]:
     """A short run is cut finer, so that the threads can share it. The cut never depends on how many there are."""
     size = backend.block_paths(program)
@@ -162,7 +181,14 @@ def over_blocks(
         size = min(size, math.ceil(len(paths) / (parts + parts % 2 * (parts > 1)) / REPLICATES) * REPLICATES)
     firsts = range(paths.start, paths.stop, size)
     blocks = (range(first, min(first + size, paths.stop)) for first in firsts)
-    return ordered_map(function, blocks, min(backend.threads, len(firsts)), len(firsts))
+    if spreads:
+        outcomes = spread_map(function, blocks, len(firsts), backend, len(paths) * program.work)
+    else:
+        outcomes = ordered_map(function, blocks, min(backend.threads, len(firsts)), len(firsts))
+    for first, outcome in zip(firsts, outcomes, strict=True):
+        yield outcome
+        if progress:
+            progress(min(first + size, paths.stop), paths.stop)
 
 
 def simulate_all(backend: Backend, program: Program, run: Run, paths: range, count: int | None = None) -> DeviceArray:
@@ -177,32 +203,3 @@ def simulate_all(backend: Backend, program: Program, run: Run, paths: range, cou
 
     deque(over_blocks(fill, paths, backend, program), maxlen=0)
     return rows
-
-
-def ordered_map(
-    function: Callable[[Item], Outcome], items: Iterable[Item], threads: int, count: int = 0
-) -> Iterator[Outcome]:
-    """Like map, on threads, and with only a few items under way, so that memory is flat in their number."""
-    if threads <= 1:
-        yield from map(function, items)
-        return
-    if count == threads:
-        # With an item a thread, this thread takes one itself instead of waiting for another to start.
-        first, *others = items
-        helpers = ThreadPoolExecutor(threads - 1, thread_name_prefix="paths")
-        later = helpers.map(function, others)
-        helpers.shutdown(wait=False)
-        yield function(first)
-        yield from later
-        return
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="paths")
-    under_way: deque[Future[Outcome]] = deque()
-    try:
-        for item in items:
-            under_way.append(pool.submit(function, item))
-            if len(under_way) > 4 * threads:
-                yield under_way.popleft().result()
-        while under_way:
-            yield under_way.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)

@@ -50,6 +50,7 @@ class Program:
 
 
 def compile_program(model: Model, claims: Claims, claim_rows: Integers, rows: int, stepping: Stepping) -> Program:
+    claims = claims.discounted(model.curve_move) if model.curve_move else claims
     observed = observe(claims, model.deflates_by_bank_account)
     if (dates := len(observed.zeros.events()[0])) > limits.EVENT_DATES:
         raise InputError(

@@ -1,7 +1,7 @@
 """Zero-coupon, fixed-rate and floating-rate bonds."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
@@ -78,6 +78,20 @@ class BondSchedule:
 
     def payments_after(self, time: float) -> Claims:
         return self._payments.select(self._payments.times > time + INSTANT)
+
+    def redeemed(self, time: float, paid: float, price: float, sign: float) -> list[Flows]:
+        """What an early redemption pays, and takes away."""
+        first, when = int(self.periods.payments.searchsorted(time + INSTANT)), np.array([paid])
+        principal, interest = (
+            Claims.payments(when, np.array([sign * amount]))
+            for amount in (price * self.outstanding(time), self.accrued(time))
+        )
+        lost = [flows.rest(int(flows.payments.searchsorted(time + INSTANT)), -sign) for flows in self.flows()]
+        return [
+            Flows("principal", principal, when),
+            Flows("coupon", interest, when, self.periods[first : first + 1]),
+            *lost,
+        ]
 
     def accrued(self, time: float) -> float:
         """The interest earned by this time on the coupons that are paid after it."""
@@ -160,7 +174,8 @@ class Bond(Trade, BondTerms):
                     amount = redemption.price * bond.outstanding(time) + bond.accrued(time)
                     decided = min(paid, float(before_notice(np.array([time]), self.notice, clock)[0]))
                     repayment = Claims.payments(np.array([paid]), np.array([amount]))
-                    chances.append(Opportunity(decided, party, paid, repayment, bond.payments_after(time)))
+                    changes = partial(bond.redeemed, time, paid, redemption.price, self.sign)
+                    chances.append(Opportunity(decided, party, paid, repayment, bond.payments_after(time), changes))
         return chances
 
 

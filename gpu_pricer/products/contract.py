@@ -1,8 +1,10 @@
 """What a trade resolves to: claims for the pricers, and descriptions for the results."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
+
+import numpy as np
 
 from gpu_pricer.arrays import DeviceArray, Floats, Integers, Namespace
 from gpu_pricer.claims import Claims
@@ -110,6 +112,19 @@ class Flows:
     delivery: Delivery | None = None
     """Of a futures contract."""
     average: Average | None = None
+    after_exercise: Sequence[Callable[[], list["Flows"]]] = ()
+    """For each opportunity, the flows that exercise adds; none if it settles in cash. Only exposures need them."""
+
+    @property
+    def is_linear(self) -> bool:
+        """If so, today's curve values it."""
+        return not (self.rights or self.payoff or self.claims.optional.any())
+
+    def rest(self, first: int, sign: float) -> "Flows":
+        """The flows from this one on."""
+        claims = self.claims.select(np.arange(len(self.claims)) >= first)
+        periods = self.periods and self.periods[first:]
+        return Flows(self.leg, replace(claims, scales=sign * claims.scales), self.payments[first:], periods)
 
 
 @dataclass(frozen=True)

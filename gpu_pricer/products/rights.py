@@ -1,6 +1,6 @@
 """The parts that trades with early exercise share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Annotated, NamedTuple
 
@@ -27,6 +27,8 @@ class Opportunity(NamedTuple):
     life: float
     exchanged: Claims | None = None
     forfeited: Claims | None = None
+    changes: Callable[[], list[Flows]] | None = None
+    """The same as dated flows, with the position's sign, unless exercise settles in cash."""
 
 
 def before_notice(times: Floats, notice: TimeValue | None, clock: Clock) -> Floats:
@@ -72,7 +74,12 @@ def exercise_flows(
         scale=scale,
         is_continuous=is_continuous,
     )
-    return [Flows("exercise", rights.gains, times[:1], rights=rights)] if len(rights.gains.weights) else []
+    after = [chance.changes for chance in live if chance.changes]
+    return (
+        [Flows("exercise", rights.gains, times[:1], rights=rights, after_exercise=after)]
+        if len(rights.gains.weights)
+        else []
+    )
 
 
 def _at(time: float, claims: Claims) -> Claims:

@@ -59,6 +59,10 @@ def _remainder(swap: list[Flows], time: float) -> Claims:
     return Claims.joined([leg.claims.select(chosen(leg.periods)) for leg in swap])
 
 
+def _remaining_flows(swap: list[Flows], time: float, sign: float) -> list[Flows]:
+    return [leg.rest(_starting_from(leg.periods, time).start, sign) for leg in swap if leg.periods]
+
+
 def _starting_from(periods: Periods, time: float) -> slice:
     return slice(int(periods.starts.searchsorted(time - INSTANT)), None)
 
@@ -75,7 +79,14 @@ class CancellableSwap(SwapOptionTerms):
         legs = self.legs(market, schedules, (to_come(fixed), to_come(floating)), "fixed_rate")
         swap, party = legs.flows(self.direction), HOLDER if self.cancelled_by == "holder" else ISSUER
         chances = [
-            Opportunity(decided, party, effective, forfeited=_remainder(swap, effective))
+            Opportunity(
+                decided,
+                party,
+                effective,
+                None,
+                _remainder(swap, effective),
+                partial(_remaining_flows, swap, effective, -self.sign),
+            )
             for decided, effective in zip(*self.exercise_dates(market, schedules, skipped=1), strict=True)
         ]
         flows = legs.flows(self.sign * self.direction) + exercise_flows(chances, self.sign, fixed.ends[-1])
@@ -131,7 +142,15 @@ class Swaption(SwapOptionTerms):
             return self._european(market, legs, float(decided[0]))
         swap = legs.flows(self.direction)
         chances = [
-            Opportunity(t, HOLDER, t, _remainder(swap, start)) for t, start in zip(decided, effective, strict=True)
+            Opportunity(
+                t,
+                HOLDER,
+                t,
+                _remainder(swap, start),
+                None,
+                partial(_remaining_flows, swap, start, self.sign) if self.settlement == "physical" else None,
+            )
+            for t, start in zip(decided, effective, strict=True)
         ]
         return Contract(exercise_flows(chances, self.sign, decided[-1]), legs.figures, None, [legs.floating.periods])
 
@@ -144,7 +163,8 @@ class Swaption(SwapOptionTerms):
         else:
             swap = Claims.joined([leg.claims for leg in legs.flows(self.direction)])
             option = Claims.single(expiry, swap.maturities, swap.weights, self.sign, optional=True)
-            flows = Flows("exercise", option, np.array([expiry]))
+            after = [partial(legs.flows, self.sign * self.direction)] * (self.settlement == "physical")
+            flows = Flows("exercise", option, np.array([expiry]), after_exercise=after)
         strip = OptionStrip(self.side == "payer", *np.array([[self.sign * annuity], [par_rate], [strike], [expiry]]))
         return Contract([flows], legs.figures, strip, [legs.floating.periods])
 

@@ -87,6 +87,8 @@ class Piece:
                 stops = stopper(observer(block), 0) if observer and stopper else backend.to_device(np.zeros(len(block)))
                 return differentiate(block, xp.astype(stops, xp.float64))
 
-        gradient = reduce(np.add, over_blocks(one_block, range(paths), backend, self.observer if policy else program))
+        gradient = reduce(
+            np.add, over_blocks(one_block, range(paths), backend, self.observer if policy else program, spreads=True)
+        )
         entries = program.differentiated()
         return np.array([(self.program_in(book).differentiated() - entries) @ gradient / size for book, size in bumps])

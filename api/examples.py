@@ -1,0 +1,129 @@
+"""Runnable examples of each request, for the OpenAPI page and the workbench."""
+
+from typing import Any
+
+_FLAT_MARKET = {"curve": {"type": "flat", "rate": "3%"}}
+_HULL_WHITE = {"type": "hull_white", "mean_reversion": 0.03, "volatility": "100bp"}
+_CAP = {"id": "cap-1", "type": "cap", "strike": "3%", "start": "6M", "end": "5Y", "frequency": "6M"}
+PRICE_EXAMPLES: dict[str, dict[str, Any]] = {
+    "A cap in Hull-White": {"market": _FLAT_MARKET, "model": _HULL_WHITE, "trades": [_CAP], "method": {"seed": 7}},
+    "A book in a three-factor LMM": {
+        "market": _FLAT_MARKET,
+        "model": {
+            "type": "lmm",
+            "volatility": {"type": "flat", "value": "20%"},
+            "correlation": {"type": "rebonato", "long_term": 0.3, "decay": 0.12},
+        },
+        "trades": [_CAP, {"type": "swaption", "side": "receiver", "strike": "atm", "start": "2Y", "end": "7Y"}],
+    },
+    "A bond option in CIR, in closed form": {
+        "model": {"type": "cir", "r0": "3%", "mean_reversion": 0.4, "long_term_mean": "5%", "volatility": 0.15},
+        "trades": [{"type": "bond_option", "right": "call", "strike": 0.8, "expiry": 2, "bond": {"maturity": 7}}],
+        "method": {"type": "analytic"},
+    },
+    "A Bermudan between bounds, with its Greeks": {
+        "market": _FLAT_MARKET,
+        "model": _HULL_WHITE,
+        "trades": [{"type": "swaption", "exercise": "bermudan", "side": "payer", "strike": "3%", "start": 1, "end": 5}],
+        "method": {"upper_bound": True, "outer_paths": 200, "control_variates": True},
+        "greeks": ["delta", "vega"],
+    },
+    "A dated SOFR swap with its cash flows": {
+        "market": _FLAT_MARKET | {"valuation_date": "2025-03-14"},
+        "model": _HULL_WHITE,
+        "trades": [
+            {"type": "swap", "side": "payer", "fixed_rate": "3%", "end": "2Y", "index": "SOFR", "notional": 1e6}
+        ],
+        "method": {"type": "analytic"},
+        "cash_flows": True,
+    },
+}
+CURVES_EXAMPLES: dict[str, dict[str, Any]] = {
+    "A curve from par swaps": {
+        "market": {
+            "curve": {"type": "par", "swaps": [{"maturity": "1Y", "rate": "2.2%"}, {"maturity": "5Y", "rate": "2.8%"}]}
+        },
+        "times": ["1Y", "2Y", "5Y"],
+    }
+}
+_RISING = {"curve": {"type": "zero", "times": ["1Y", "5Y", "10Y", "30Y"], "rates": ["2.2%", "2.8%", "3.2%", "3.4%"]}}
+_QUOTES = [
+    {
+        "trade": {
+            "type": "swaption",
+            "id": f"{start}Y into {length}Y",
+            "side": "payer",
+            "strike": "atm",
+            "start": start,
+            "end": start + length,
+        },
+        "normal_vol": f"{volatility}bp",
+    }
+    for start, row in ((1, (92, 89, 82)), (2, (94, 89, 82)), (5, (88, 83, 76)), (10, (77, 73, 67)))
+    for length, volatility in zip((2, 5, 10), row, strict=True)
+]
+_BALANCE_SHEET = [
+    {"id": "loans", "type": "bond", "coupon": "4%", "frequency": "1Y", "maturity": "10Y", "notional": 100},
+    {
+        "id": "funding",
+        "type": "floating_rate_note",
+        "frequency": "6M",
+        "maturity": "10Y",
+        "notional": 90,
+        "position": "short",
+    },
+    {"id": "hedge", "type": "swap", "side": "payer", "fixed_rate": "atm", "end": "7Y", "notional": 50},
+]
+EXAMPLES: dict[str, dict[str, dict[str, Any]]] = {
+    "price": PRICE_EXAMPLES,
+    "curves": CURVES_EXAMPLES,
+    "calibrate": {
+        "Hull-White to swaptions": {"market": _RISING, "model": {"type": "hull_white"}, "quotes": _QUOTES},
+        "Nelson-Siegel to a curve": {"market": _RISING, "model": {"type": "nelson_siegel", "tau": 2}},
+    },
+    "compare": {
+        "A Bermudan in two calibrated models": {
+            "market": _RISING,
+            "models": [{"type": "hull_white"}, {"type": "black_karasinski"}],
+            "quotes": _QUOTES,
+            "trades": [
+                {"type": "swaption", "exercise": "bermudan", "side": "payer", "strike": "3%", "start": 1, "end": 5}
+            ],
+        }
+    },
+    "history": {
+        "Par rates with a gap": {
+            "history": {
+                "dates": ["2025-03-13", "2025-03-14"],
+                "maturities": ["6M", "2Y", "10Y"],
+                "rates": [["2.4%", None, "2.9%"], ["2.41%", "2.5%", "2.93%"]],
+                "holds": "par",
+            }
+        }
+    },
+    "scenarios": {
+        "Ten years of Hull-White curves": {
+            "market": _RISING,
+            "model": _HULL_WHITE,
+            "dates": {"end": "10Y", "frequency": "6M"},
+            "maturities": ["3M", "2Y", "10Y"],
+            "method": {"paths": 1000, "seed": 7},
+        },
+        "Real-world curves through economic targets": {
+            "market": _RISING,
+            "model": _HULL_WHITE,
+            "dates": {"end": "5Y", "frequency": "3M"},
+            "maturities": ["3M", "10Y"],
+            "real_world": {"targets": {"maturity": "10Y", "times": ["1Y", "5Y"], "rates": ["3%", "2.5%"]}},
+            "method": {"paths": 1000, "seed": 7},
+        },
+    },
+    "exposures": {
+        "A small balance sheet": {
+            "market": _RISING,
+            "model": _HULL_WHITE,
+            "trades": _BALANCE_SHEET,
+            "method": {"seed": 7},
+        }
+    },
+}

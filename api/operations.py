@@ -1,0 +1,121 @@
+"""What the service, its jobs and the command line can do, and the forms that each answer comes in."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+import gpu_pricer
+from gpu_pricer.alm.terms import ExposuresRequest, ExposuresResponse
+from gpu_pricer.calibration.terms import CalibrateRequest, CalibrateResponse, CompareRequest, CompareResponse
+from gpu_pricer.cubes.doors import write_scenarios
+from gpu_pricer.cubes.formats import WRITERS
+from gpu_pricer.cubes.page import report_page
+from gpu_pricer.cubes.terms import ScenariosRequest, ScenariosResponse
+from gpu_pricer.files import writing
+from gpu_pricer.files.reading import FiledRequest
+from gpu_pricer.history.terms import HistoryRequest, HistoryResponse
+from gpu_pricer.montecarlo.engine import Progress
+from gpu_pricer.terms import Terms
+
+JSON = "application/json"
+MEDIA_TYPES = {"json": JSON, "report": JSON, "html": "text/html; charset=utf-8", **writing.MEDIA_TYPES}
+MEDIA_TYPES["parquet"] = "application/vnd.apache.parquet"
+
+
+@dataclass(frozen=True)
+class Operation:
+    name: str
+    summary: str
+    request: type[Terms]
+    response: Any
+    run: Callable[..., Any]
+    roles: tuple[str, ...]
+    """The kinds of file that it takes."""
+    forms: tuple[str, ...] = ("json", "csv", "xlsx")
+    is_long: bool = True
+    """If so, it reports progress, and can be a job."""
+
+    def answer(self, request: FiledRequest, form: str, file: BinaryIO | None, progress: Progress | None = None) -> Any:
+        """Also writes it to any file, in this form."""
+        with request.traced():
+            if self.name == "scenarios" and form != "json":
+                answer = write_scenarios(request.document, file if form in WRITERS else None, form, progress)
+            else:
+                answer = self.run(request.document, **({"progress": progress} if self.is_long else {}))
+        if request.warnings:
+            answer = answer.model_copy(update={"warnings": request.warnings + answer.warnings})
+        if file is None or (self.name == "scenarios" and form in WRITERS):
+            return answer
+        if form in writing.MEDIA_TYPES:
+            file.write(writing.written(answer, form))
+        else:
+            file.write((report_page(answer) if form == "html" else answer.to_json()).encode())
+        return answer
+
+
+_MARKET, _BOOK = ("curve", "fixings"), ("curve", "fixings", "trades")
+_QUOTES = (*_MARKET, "volatilities", "history")
+OPERATIONS = {
+    operation.name: operation
+    for operation in (
+        Operation(
+            "price",
+            "Price a book of trades.",
+            gpu_pricer.PriceRequest,
+            gpu_pricer.PriceResponse,
+            gpu_pricer.price,
+            _BOOK,
+        ),
+        Operation(
+            "curves",
+            "Read the market's curves at some times.",
+            gpu_pricer.CurvesRequest,
+            gpu_pricer.CurvesResponse,
+            gpu_pricer.curves,
+            ("curve",),
+            is_long=False,
+        ),
+        Operation(
+            "calibrate",
+            "Fit a model to option quotes, a curve or a history.",
+            CalibrateRequest,
+            CalibrateResponse,
+            gpu_pricer.calibrate,
+            _QUOTES,
+        ),
+        Operation(
+            "compare",
+            "Calibrate several models, and price one book in each.",
+            CompareRequest,
+            CompareResponse,
+            gpu_pricer.compare,
+            (*_QUOTES, "trades"),
+        ),
+        Operation(
+            "history",
+            "Clean a history of curves, and bootstrap it to zero rates.",
+            HistoryRequest,
+            HistoryResponse,
+            gpu_pricer.clean_history,
+            ("history",),
+            is_long=False,
+        ),
+        Operation(
+            "scenarios",
+            "Simulate a cube of curves, with a report that validates it.",
+            ScenariosRequest,
+            ScenariosResponse,
+            gpu_pricer.scenarios,
+            (*_BOOK, "history"),
+            ("json", "parquet", "csv", "report", "html"),
+        ),
+        Operation(
+            "exposures",
+            "A book's exposures, interest income, repricing gap and IRRBB shocks.",
+            ExposuresRequest,
+            ExposuresResponse,
+            gpu_pricer.exposures,
+            (*_BOOK, "history"),
+        ),
+    )
+}

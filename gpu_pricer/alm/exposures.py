@@ -1,0 +1,175 @@
+"""Exposures, for HTTP, the command line and Python."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gpu_pricer import limits
+from gpu_pricer.alm.gap import repricing_gap
+from gpu_pricer.alm.positions import PathValues, Positions
+from gpu_pricer.alm.regression import Regression
+from gpu_pricer.alm.shocks import IRRBB, economic_value
+from gpu_pricer.alm.terms import Exposure, ExposuresRequest, ExposuresResponse, Income
+from gpu_pricer.arrays import Floats
+from gpu_pricer.backends.base import power_of_two_within
+from gpu_pricer.blas import single_threaded_blas
+from gpu_pricer.cubes.terms import Schedule
+from gpu_pricer.cubes.world import World, likelihood_ratios, times_of
+from gpu_pricer.errors import InputError, trades_named
+from gpu_pricer.exercise.policies import Policies
+from gpu_pricer.market.clock import Clock
+from gpu_pricer.market.times import Tenor
+from gpu_pricer.montecarlo.diagnostics import require_finite
+from gpu_pricer.montecarlo.draws import OUTER, Sampling
+from gpu_pricer.montecarlo.engine import Engine, Progress, Tally, over_blocks
+from gpu_pricer.montecarlo.moments import Estimates, block_moments
+
+USUAL_PATHS = 10_000
+TRAINING_VALUES, FEWEST_TRAINING_PATHS, MOST_TRAINING_PATHS = 2**25, 2048, 2**15
+Regressions = list[list[Regression]]
+
+
+def exposures(request: ExposuresRequest | Mapping[str, Any], *, progress: Progress | None = None) -> ExposuresResponse:
+    """A book along the scenarios. The request is what `POST /v1/exposures` takes; bad input raises InputError."""
+    request = ExposuresRequest.read(request)
+    clock = Clock(request.market.valuation_date)
+    times = None if request.dates is None else times_of(request.dates, clock, limits.EXPOSURE_DATES)
+    with single_threaded_blas(), np.errstate(all="ignore"):
+        world = World(request, request.trades, 0 if times is None else times[-1], USUAL_PATHS)
+        if request.method.precision == "float32":
+            raise InputError("exposures are in float64; leave this out", "method", "precision")
+        if times is None:
+            end = max(world.book.setting.horizon, 0.25)
+            times = times_of(Schedule.model_construct(end=end, frequency=Tenor(3)), clock, limits.EXPOSURE_DATES)
+        positions, policies = (
+            Positions(world, times, request.by_trade),
+            Policies(world.book, world.method, world.backend, world.seed),
+        )
+        _require_affordable(world, request, positions, policies)
+        policies.train(progress)
+        fields = _profiles(world, request, positions, policies, progress) | economic_value(world, request, progress)
+    gap, warnings = repricing_gap(world.book)
+    if noticed := [
+        place for place, contract in enumerate(world.book.contracts) if contract.rights and contract.rights.path
+    ]:
+        warnings.append(
+            f"{trades_named(noticed)}: once called, a structured trade has no exposure, even within its notice."
+        )
+    common = world.fields(times, positions.plan.program)
+    return ExposuresResponse(**common | fields | {"gap": gap, "warnings": common["warnings"] + warnings})
+
+
+def _training_paths(positions: Positions) -> int:
+    return power_of_two_within(
+        TRAINING_VALUES / (len(positions.times) * (6 * positions.unknown_count + 5)), 1, MOST_TRAINING_PATHS
+    )
+
+
+def _require_affordable(world: World, request: ExposuresRequest, positions: Positions, policies: Policies) -> None:
+    values, runs = (positions.profiles + 4) * len(positions.times), 2 + len(IRRBB) + len(request.parallel_shocks)
+    if values * world.paths > limits.EXPOSURE_VALUES:
+        message = f"these dates may have {limits.EXPOSURE_VALUES // values:,} paths at most"
+        raise InputError(
+            f"{message}; use fewer paths or dates{', or leave out by_trade' * request.by_trade}", "method", "paths"
+        )
+    if _training_paths(positions) < FEWEST_TRAINING_PATHS:
+        raise InputError(
+            "too many of them need a regression at each date; use fewer dates, or split the book", "trades"
+        )
+    program, budget = positions.plan.program, limits.WORK / world.backend.slowness
+    training = runs * policies.require_affordable(budget / runs)[0] + _training_paths(positions) * program.work
+    world.require_affordable(program, training + runs * world.paths * program.work * bool(positions.unknown_count) / 4)
+
+
+def _trained(world: World, positions: Positions, policies: Policies, progress: Progress | None) -> Regressions:
+    """Under the pricing measure, whatever that of the scenarios, and on paths of their own."""
+    if not positions.unknown_count:
+        return []
+    plan, paths, dates = positions.plan, _training_paths(positions), range(len(positions.times))
+    engine = Engine(
+        plan,
+        world.backend,
+        Sampling.of(plan.program.simulation.noise, world.seed, stream=OUTER, sobol=True),
+        policies.of(),
+    )
+
+    def one_block(block: range) -> PathValues:
+        with np.errstate(all="ignore"):
+            found = positions.on(engine, block)
+        return PathValues(found.deflators, found.state, np.zeros(0), np.zeros(0), found.unknowns)
+
+    blocks, regressions = list(over_blocks(one_block, range(paths), world.backend, plan.program, progress)), []
+    for place in range(positions.unknown_count):
+        regressions.append(list[Regression]())
+        for date in dates:
+            own = [(block, block.unknowns[place]) for block in blocks]
+            is_alive = np.concatenate([unknown.is_alive[date] for _, unknown in own])
+            features = np.concatenate([block.features(unknown, date) for block, unknown in own], axis=1)
+            outcomes = np.concatenate([unknown.outcomes[date] / block.deflators[date] for block, unknown in own])
+            require_finite(features**2, outcomes**2)
+            regressions[-1].append(Regression.fitted(features[:, is_alive], outcomes[is_alive]))
+        if progress:
+            progress(place + 1, positions.unknown_count)
+    return regressions
+
+
+def _profiles(
+    world: World, request: ExposuresRequest, positions: Positions, policies: Policies, progress: Progress | None
+) -> dict[str, Any]:
+    regressions, plan, times = _trained(world, positions, policies, progress), positions.plan, positions.times
+    noise = plan.program.simulation.noise
+    sampling = world.sampling(noise, progress)
+    engine = Engine(plan, world.backend, sampling, policies.of())
+
+    def one_block(block: range) -> Floats:
+        """[deflator, income, and then each profile][date][path]."""
+        with np.errstate(all="ignore"):
+            found = positions.on(engine, block)
+            values = found.values / found.deflators
+            for unknown, fitted in zip(found.unknowns, regressions, strict=True):
+                for date, regression in enumerate(fitted):
+                    values[unknown.profile, date] += regression(found.features(unknown, date)) * unknown.is_alive[date]
+            deflators = found.deflators * likelihood_ratios(sampling, noise, block, times)
+            return np.concatenate(
+                [[deflators, found.income, values.sum(axis=0)], values[: positions.profiles * request.by_trade]]
+            )
+
+    blocks = over_blocks(one_block, range(world.paths), world.backend, plan.program, progress)
+    deflators, income, *profiles = np.concatenate(list(blocks), axis=2)
+
+    def estimated(amounts: Floats) -> Estimates:
+        pairs = sampling.pairs_neighbours
+        found = Tally.of(block_moments(np, amounts, pairs), world.paths, pairs).estimates(sampling)
+        require_finite(found.mean, found.standard_error)
+        return found
+
+    def quantiles(amounts: Floats) -> list[dict[str, float]]:
+        names = [f"{level:g}" for level in request.quantiles]
+        return [
+            dict(zip(names, row, strict=True)) for row in np.quantile(amounts, request.quantiles, axis=1).T.tolist()
+        ]
+
+    clock, points = world.book.market.clock, []
+    for name, values in zip(["Total", *world.book.ids], profiles, strict=False):
+        positive = np.maximum(values, 0)
+        amounts = {
+            "expected_value": values,
+            "expected_exposure": positive,
+            "expected_negative_exposure": values - positive,
+        }
+        amounts |= {"discounted_value": deflators * values, "discounted_exposure": deflators * positive}
+        columns: dict[str, Any] = {"time": times}
+        for field, found in zip(amounts, map(estimated, amounts.values()), strict=True):
+            columns |= {field: found.mean, f"{field}_error": found.standard_error}
+        columns |= {"pfe": np.quantile(positive, request.pfe_level, axis=1), "quantiles": quantiles(values)}
+        columns |= {"date": list(map(clock.date, times))} if clock.valuation_date else {}
+        points += [
+            Exposure(id=name, **dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)
+        ]
+    found = estimated(income)
+    periods = zip(np.append(0.0, times), times, found.mean, found.standard_error, quantiles(income), strict=False)
+    return {
+        "profile": points,
+        "income": [Income(**dict(zip(Income.model_fields, row, strict=True))) for row in periods if row[1] > 0],
+    }

@@ -1,0 +1,1 @@
+"""Cubes of simulated curves, risk-neutral or real-world, with a report that validates them."""

@@ -1,0 +1,34 @@
+"""Lets whoever started some work follow it and stop it, without passing anything through every call."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class Watcher:
+    """Its methods are called on the thread that started the work. An exception from one ends the work."""
+
+    wants_estimates = False
+
+    def check(self) -> None:
+        """Called many times a second."""
+
+    def sized(self, work: float) -> None:
+        """Called before a stage starts, with its work in the units of limits.WORK."""
+
+    def estimate(self, paths: int, price: float, standard_error: float) -> None:
+        """Of the total, as the paths add up."""
+
+
+_UNWATCHED = Watcher()
+_current = ContextVar("watcher", default=_UNWATCHED)
+watcher = _current.get
+
+
+@contextmanager
+def watched_by(chosen: Watcher) -> Iterator[None]:
+    token = _current.set(chosen)
+    try:
+        yield
+    finally:
+        _current.reset(token)
