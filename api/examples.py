@@ -3,6 +3,7 @@
 from typing import Any
 
 _FLAT_MARKET = {"curve": {"type": "flat", "rate": "3%"}}
+_RISING = {"curve": {"type": "zero", "times": ["1Y", "5Y", "10Y", "30Y"], "rates": ["2.2%", "2.8%", "3.2%", "3.4%"]}}
 _HULL_WHITE = {"type": "hull_white", "mean_reversion": 0.03, "volatility": "100bp"}
 _CAP = {"id": "cap-1", "type": "cap", "strike": "3%", "start": "6M", "end": "5Y", "frequency": "6M"}
 PRICE_EXAMPLES: dict[str, dict[str, Any]] = {
@@ -22,10 +23,21 @@ PRICE_EXAMPLES: dict[str, dict[str, Any]] = {
         "method": {"type": "analytic"},
     },
     "A Bermudan between bounds, with its Greeks": {
-        "market": _FLAT_MARKET,
-        "model": _HULL_WHITE,
-        "trades": [{"type": "swaption", "exercise": "bermudan", "side": "payer", "strike": "3%", "start": 1, "end": 5}],
-        "method": {"upper_bound": True, "outer_paths": 200, "control_variates": True},
+        "market": _RISING,
+        "model": _HULL_WHITE | {"volatility": {"times": ["2Y", "5Y", "10Y"], "values": ["95bp", "100bp", "90bp"]}},
+        "trades": [
+            {
+                "id": "1Y into 9Y",
+                "type": "swaption",
+                "exercise": "bermudan",
+                "side": "payer",
+                "strike": "3.3%",
+                "start": "1Y",
+                "end": "10Y",
+                "notional": 1e6,
+            }
+        ],
+        "method": {"paths": 500_000, "seed": 7, "upper_bound": True, "outer_paths": 200},
         "greeks": ["delta", "vega"],
     },
     "A dated SOFR swap with its cash flows": {
@@ -46,7 +58,6 @@ CURVES_EXAMPLES: dict[str, dict[str, Any]] = {
         "times": ["1Y", "2Y", "5Y"],
     }
 }
-_RISING = {"curve": {"type": "zero", "times": ["1Y", "5Y", "10Y", "30Y"], "rates": ["2.2%", "2.8%", "3.2%", "3.4%"]}}
 _QUOTES = [
     {
         "trade": {

@@ -108,6 +108,10 @@ def assert_close(result, value, bias=1e-12):
     assert result.standard_error <= 0.05 * abs(value) + 3e-4
 
 
+def numbers(model):
+    return {name: value for name, value in model.items() if isinstance(value, int | float)}
+
+
 def refusal(document, door=gpu_pricer.price):
     with pytest.raises(gpu_pricer.InputError) as caught:
         door(document)

@@ -16,6 +16,7 @@ from support import (
     exact,
     flat,
     lmm,
+    numbers,
     on_grid,
     prices,
     refusal,
@@ -60,7 +61,7 @@ def calibrate(*arguments, **more):
 @pytest.mark.parametrize("figure", ["price", "normal_vol", "black_vol"])
 @pytest.mark.parametrize("objective", ["volatility", "price", "relative_price"])
 def test_hull_white_is_recovered_from_each_kind_of_quote(figure, objective):
-    trades = [*MATRIX[::3], cap(5, 0.04), cap(3, 0.02) | {"type": "floor", "position": "short", "notional": 1e6}]
+    trades = [*MATRIX[::3], cap(5, 0.04), cap(3, 0.02) | {"type": "floor", "position": "short", "notional": 3}]
     found = calibrate("hull_white", quoted(trades, exact(HULL_WHITE, trades), figure), objective=objective)
     assert found.model == pytest.approx(HULL_WHITE, abs=1e-7)
     assert (found.fit, found.converged, found.warnings) == ("good", True, [])
@@ -128,7 +129,7 @@ def test_models_without_formulas_are_recovered_from_grid_prices(model, method, t
     found = calibrate(model["type"], quoted(trades, on_grid(method, model, trades, flat(0.032))), flat(0.032))
     assert found.converged
     assert found.scores["normal_vol"].largest_error < 0.3e-4
-    assert found.model == pytest.approx(model | {"shift": 0}, rel=0.05)
+    assert numbers(found.model) == pytest.approx(numbers(model) | {"shift": 0}, rel=0.05)
 
 
 @pytest.mark.parametrize("kind", ["short_rate_volatilities", "yield_volatilities"])

@@ -87,6 +87,29 @@ def test_payoffs_regressions_controls_and_statistics_stay_on_the_device(host, mo
 
 
 @needs_compiler
+def test_several_devices_give_the_bits_of_one(host, monkeypatch):
+    monkeypatch.setattr("gpu_pricer.spreading.anywhere.SPREAD_WORK", 0)
+    monkeypatch.setattr("gpu_pricer.backends.cuda.BLOCK_VALUES", 1)
+    document, answers = request(HULL_WHITE, SHORT_BERMUDAN, paths=400, training_paths=1024) | {"greeks": ["vega"]}, []
+    for backend in (host(), host(devices=2)):
+        monkeypatch.setattr("gpu_pricer.simulated.choose_backend", lambda _, backend=backend: backend)
+        answers.append(gpu_pricer.price(document).results)
+    assert answers[0] == answers[1]
+    assert min(map(backend.cupy.used.count, (0, 1))) > 2
+
+
+@needs_compiler
+def test_a_lost_device_is_noticed(host):
+    def lost():
+        raise RuntimeError("cudaErrorIllegalAddress")
+
+    backend = host()
+    assert backend.fault() is None
+    backend.cupy.cuda.runtime.memGetInfo = lost
+    assert "GPU 0 is lost" in backend.fault()
+
+
+@needs_compiler
 def test_a_block_that_does_not_fit_is_run_in_parts(host):
     assert_paths_match_numpy(host(most_values=200 * plan_of(HULL_WHITE).program.workspace_rows), HULL_WHITE, paths=701)
 

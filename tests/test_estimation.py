@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import stats
-from support import CIR, VASICEK, refusal
+from support import CIR, VASICEK, numbers, refusal
 
 import gpu_pricer
 from gpu_pricer.calibration.moments import garch_forecast
@@ -51,13 +51,13 @@ def test_modified_vasicek_gives_wilhelmys_figures():
     ],
 )
 def test_a_formula_curve_is_recovered(curve):
-    assert fit(curve["type"], curve, times=TIMES).model == pytest.approx(curve, rel=1e-5)
+    assert numbers(fit(curve["type"], curve, times=TIMES).model) == pytest.approx(numbers(curve), rel=1e-5)
 
 
 @pytest.mark.parametrize("model", [VASICEK, CIR])
 def test_an_equilibrium_model_is_recovered_from_its_curve(model):
     found = fit(model["type"], {"type": "zero", "times": TIMES, "rates": yields(model, TIMES).tolist()})
-    assert found.model == pytest.approx(model, rel=1e-3)
+    assert numbers(found.model) == pytest.approx(numbers(model), rel=1e-3)
 
 
 def test_a_par_curve_is_fitted_at_its_quotes():

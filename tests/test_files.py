@@ -18,7 +18,8 @@ from gpu_pricer import limits
 from gpu_pricer.files.writing import written
 
 HISTORY = "Date,3M,1Y,10Y\n2024-01-12,5.25,4.5,\n2024-01-15,5.2,-0.45,3.975\n"
-BOOK = "id,type,side,fixed_rate,strike,start,end,frequency,notional\n=1+1,swap,payer,3%,,1Y,5Y,,1000000\nplafond é,cap,,,3.5%,6M,3Y,6M,2500.5\n"
+BOOK = "id,type,side,fixed_rate,strike,start,end,frequency,notional\n=1+1,swap,payer,3%,,1Y,5Y,,1000000\n"
+BOOK += "plafond é,cap,,,3.5%,6M,3Y,6M,2500.5\n"
 
 
 def read(role, content, **options):
@@ -54,9 +55,8 @@ def workbook(rows, percent_columns="", more_sheets=()):
         HISTORY.replace("\n", "\r"),
         "sep=|\n" + HISTORY.replace(",", "|"),
         "Yields, daily\n\n" + HISTORY.replace("\n", "\n,,,\n") + "Source: a central bank\n",
-        "Taux de dépôt (en %);;;\n;;;\nDate;3 mois;1 an;10 ans\n12/01/2024;5,25;4,5;#N/A\n15/01/2024;5,2;-0,45;3,975\n".encode(
-            "cp1252"
-        ),
+        "Taux de dépôt (en %);;;\n;;;\nDate;3 mois;1 an;10 ans\n"
+        "12/01/2024;5,25;4,5;#N/A\n15/01/2024;5,2;-0,45;3,975\n".encode("cp1252"),
         'DATE,"3 Mo","1 Yr","10 Yr"\n1/12/24,5.25,4.5,N/A\n1/15/24,5.2,\u22120.45,3.975\n',
         'date,3m,1y,10y\n12-Jan-24,"5,25%",450bp,-\n"January 15, 2024",5.2 %,(0.45%),3.975%\n',
         "Date,3M,1Y,10Y\n20240112,0.0525,0.045,\n45306,5.2E-2,-0.0045,0.03975\n",
@@ -204,7 +204,8 @@ def test_fixings_read_long_or_wide():
 
 
 def test_a_book_has_nested_fields_lists_and_local_numbers():
-    book = "Trade ID;Type;Right;Strike;Expiry;bond.maturity;bond.coupon;Exercise times;Notional\n007;Bond option;call;1,02;15/03/2027;10 ans;3,5;1Y|18M;1 000 000,50\n"
+    book = "Trade ID;Type;Right;Strike;Expiry;bond.maturity;bond.coupon;Exercise times;Notional\n"
+    book += "007;Bond option;call;1,02;15/03/2027;10 ans;3,5;1Y|18M;1 000 000,50\n"
     (trade,) = read("trades", book)
     assert trade == {"id": "007", "type": "Bond option", "right": "call", "strike": 1.02, "expiry": "2027-03-15"} | {
         "bond": {"maturity": "10Y", "coupon": 0.035},

@@ -11,6 +11,7 @@ from gpu_pricer.arrays import INSTANT, Flags, Floats, Integers
 from gpu_pricer.claims import Claims
 from gpu_pricer.cubes.world import SMALLEST, World, zeros_at
 from gpu_pricer.errors import InputError
+from gpu_pricer.exercise.observations import at_stops
 from gpu_pricer.montecarlo.engine import Engine
 from gpu_pricer.montecarlo.plan import make_plan
 from gpu_pricer.products.contract import Contract, Flows
@@ -63,6 +64,9 @@ class Positions:
             if (own := [f for f in contract.flows if f.payoff or f.rights])
         }
         self._further = {trade: self._further_rows(legs) for trade, legs in self._special.items()}
+        self._gains = {
+            trade: self.rows.add(legs[0].claims) for trade, legs in self._special.items() if not legs[0].payoff
+        }
         self.rows.add(world.steps(times))
         special = [Contract(legs) for legs in self._special.values()] or [Contract()]
         self.plan = make_plan(special, world.model, world.stepping, True, {0: Claims.joined(self.rows.parts)})
@@ -159,7 +163,9 @@ class Positions:
             realised, first = flow_rows[first : first + count], first + count
             is_alive = self._is_alive(legs[-1], stops[trade]) if rights else np.ones(income.shape, bool)
             outcomes = realised[-1] * is_alive if rights else np.zeros(income.shape)
-            if not lead.payoff:
+            if rights and not lead.payoff:
+                # What exercise is worth when it is decided has the same mean as what it pays, and less noise.
+                outcomes = rights.scale * at_stops(np, rows[self._gains[trade]], stops[trade]) * is_alive
                 yield Unknown(self._profile_of[trade], outcomes, (rows[further[0]], rows[further[1]]), is_alive)
                 continue
             realised, is_due = realised[: len(lead.payments)], lead.payments > self.times[:, None] + INSTANT

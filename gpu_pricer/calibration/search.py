@@ -53,10 +53,10 @@ class Search:
             return None
 
     def starting_points(
-        self, template: Template, residuals: Residuals, cost: Callable[[Floats], float]
+        self, template: Template, residuals: Residuals, cost: Callable[[Floats], float], usual_starts: int = 0
     ) -> list[Floats]:
         """The usual start, and the best of a Latin hypercube over the usual ranges."""
-        starts = (self.starts or min(len(template), USUAL_STARTS)) if len(template) else 1
+        starts = (self.starts or usual_starts or min(len(template), USUAL_STARTS)) if len(template) else 1
         usual, count = template.starts, POINTS_FOR_A_START * (starts - 1)
         lows, highs = np.array([free.usual for free in template.free]).reshape(-1, 2).T
         strata = np.random.default_rng(0).permuted(np.tile(np.arange(count) + 0.5, (len(usual), 1)), axis=1)
@@ -67,13 +67,15 @@ class Search:
             _refuse(residuals, usual)
         return [points[place] for place in sorted(costs, key=costs.__getitem__)[:starts]]
 
-    def best(self, template: Template, residuals: Residuals, tolerance: float = FINE) -> Solution:
+    def best(
+        self, template: Template, residuals: Residuals, tolerance: float = FINE, usual_starts: int = 0
+    ) -> Solution:
         """The usual start wins a tie, so that a parameter that nothing decides stays at a sensible value."""
         if not len(template):
             return Solution(template.starts, 0.0, np.zeros((0, 0)), True)
         best = None
-        for point in self.starting_points(template, residuals, lambda found: float(found @ found)):
-            found = self.local(template, residuals, point, ROUGH)
+        for point in self.starting_points(template, residuals, lambda found: float(found @ found), usual_starts):
+            found = self.local(template, residuals, point, ROUGH if tolerance >= ROUGH else CLOSE)
             if best is None or found.cost < 0.999 * best.cost - 1e-12:
                 best = found
         assert best is not None
@@ -110,8 +112,20 @@ class Search:
         bounds = 1 + (lows - start) / scales, 1 + (highs - start) / scales
         stops = {"ftol": tolerance, "xtol": min(tolerance, 1e-5), "gtol": 1e-13}
         with np.errstate(all="ignore"):
-            found = least_squares(at, latest[0], jacobian, bounds, max_nfev=25 if tolerance >= ROUGH else 200, **stops)
-        return Solution(values_at(found.x), 2 * float(found.cost), found.jac, bool(found.status > 0))
+            found = least_squares(
+                at,
+                latest[0],
+                jacobian,
+                bounds,
+                max_nfev=25 if tolerance >= ROUGH else 60 if tolerance >= CLOSE else 200,
+                **stops,
+            )
+        # The method nears a bound from inside and never reaches it, so one that is close and downhill is tried.
+        units, cost, edges = found.x, 2 * float(found.cost), np.where(found.grad > 0, *bounds)
+        if (near := np.abs(edges - units) < 0.01).any():
+            moved = np.where(near, edges, units)
+            units, cost = (moved, float(at(moved) @ at(moved))) if at(moved) @ at(moved) < cost else (units, cost)
+        return Solution(values_at(units), cost, found.jac, bool(found.status > 0))
 
 
 def own_effects(jacobian: Floats) -> Floats:

@@ -74,7 +74,7 @@ class FitSettings(Terms):
     tolerance: Annotated[NonNegativeRate, Field(gt=0)] | None = None
     """The root mean square error of a good fit: 5% of the mean normal volatility, or 5bp of rate, if left out."""
     starts: Annotated[int, Field(ge=1, le=64), Whole] | None = None
-    """How many searches to run: one for each parameter, and 4 at most, if left out."""
+    """How many searches to run. If left out: 12 for a curve, and else one for each parameter, up to 4."""
     strike: Strike | None = None
     """Fits the caps at this strike of each maturity's smile."""
 

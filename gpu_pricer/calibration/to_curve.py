@@ -17,6 +17,8 @@ from gpu_pricer.models import read_model
 
 USUAL_TOLERANCE = 5 * BASIS_POINT
 LEAST_EFFECT = 1e-3
+# Formula curves have many local minima, and cost little to try.
+STARTS = 12
 FORMULAS: dict[str, type[FormulaCurve]] = {
     "nelson_siegel": NelsonSiegelCurve,
     "svensson": SvenssonCurve,
@@ -97,7 +99,9 @@ def fit_to_curve(request: CalibrateRequest, search: Search) -> dict[str, Any]:
             )
         return rates_of(own(times), times, compounding)
 
-    solution = search.best(template, lambda values: (rates(values) - market) / BASIS_POINT / len(times) ** 0.5)
+    solution = search.best(
+        template, lambda values: (rates(values) - market) / BASIS_POINT / len(times) ** 0.5, usual_starts=STARTS
+    )
     with np.errstate(all="ignore"):
         fitted = rates(solution.values)
     if not np.abs(fitted).max() < 100:

@@ -181,9 +181,10 @@ class World:
                 return prices
             if not np.isfinite(slopes).all() or np.abs(prices).max() > LARGEST_RISK_PRICE:
                 break
-            step = -np.linalg.lstsq(slopes, miss)[0]
+            step: Any = -np.linalg.lstsq(slopes, miss)[0]
             step /= max(1.0, float(np.abs(step).max()))
-            before, miss, prices = miss, misses(prices + step), prices + step
+            prices = prices + step
+            before, miss = miss, misses(prices)
             moved = np.tril(np.tile(step, (count, 1)))
             slopes += moved * ((miss - before - slopes @ step) / (np.sum(moved**2, axis=1) + 1e-30))[:, None]
         # A tree's paths jump, so their mean comes only this close.

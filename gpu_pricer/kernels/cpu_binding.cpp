@@ -90,6 +90,8 @@ void evaluate(const InstructionSet& kernels, const char* function, bool single, 
 }  // namespace
 
 NB_MODULE(_cpu, module) {
+  // A backend lives as long as the process, which is no leak.
+  nb::set_leak_warnings(false);
   nb::class_<InstructionSet>(module, "InstructionSet")
       .def_ro("name", &InstructionSet::name)
       .def_ro("lanes", &InstructionSet::lanes)

@@ -49,7 +49,7 @@ class StepFunction:
 
 
 def _form(given: Any) -> str:
-    if isinstance(given, Mapping | Steps):
+    if isinstance(given, Mapping | Terms):
         return "<steps>"
     return "<list>" if isinstance(given, list | tuple | np.ndarray) else "<one>"
 

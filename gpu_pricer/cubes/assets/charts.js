@@ -1,0 +1,123 @@
+// Cards, tables and charts, and the view of a cube's report. The report's page and the workbench share them.
+"use strict";
+
+const views = (() => {
+  const COLOURS = ["#1f5fbf", "#d1701a", "#17683a", "#8a3fa0", "#b3261e", "#566273"];
+  const MOST_ROWS = 200;
+  const PERCENT = { tickformat: ".2~%" };
+
+  // Children are appended as nodes or as text, and never parsed as HTML.
+  function el(tag, attributes = {}, ...children) {
+    const node = document.createElement(tag);
+    for (const [name, value] of Object.entries(attributes)) {
+      if (typeof value === "function") node.addEventListener(name, value);
+      else if (value !== false && value !== undefined) node.setAttribute(name, value === true ? "" : value);
+    }
+    node.append(...children.flat().filter((child) => child !== null && child !== undefined && child !== false));
+    return node;
+  }
+
+  // Plotly reads tags in its labels.
+  const label = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+  const digits = (value) => value.toLocaleString("en-US", { maximumSignificantDigits: 6 });
+  const shown = (value) => (typeof value === "number" ? digits(value) : (value ?? ""));
+  const basisPoints = (value) => (value === null || value === undefined ? "" : (1e4 * value).toFixed(2));
+
+  function card(parent, title, className, ...children) {
+    return parent.appendChild(el("section", { class: `card ${className}` }, el("h2", {}, title), ...children));
+  }
+
+  function table(parent, title, headings, rows, className = "") {
+    const body = rows.slice(0, MOST_ROWS).map((row) => el("tr", {}, row.map((cell) => el("td", {}, shown(cell)))));
+    const head = el("tr", {}, headings.map((heading) => el("th", { scope: "col" }, heading)));
+    const more = rows.length > MOST_ROWS && el("p", { class: "soft" }, `The first ${MOST_ROWS} of ${rows.length} rows.`);
+    return card(parent, title, className, el("table", {}, el("thead", {}, head), el("tbody", {}, body)), more);
+  }
+
+  function plot(node, traces, xTitle, yTitle, { x = {}, y = {}, ...more } = {}) {
+    const axis = (text, own) => ({ title: { text, standoff: 6 }, automargin: true, zerolinecolor: "#aab2bf", ...own });
+    const layout = {
+      margin: { l: 10, r: 10, t: 10, b: 10 },
+      colorway: COLOURS,
+      font: { family: "system-ui, sans-serif", size: 12 },
+      legend: { orientation: "h", y: 1, yanchor: "bottom", traceorder: "normal" },
+      xaxis: axis(xTitle, x),
+      yaxis: axis(yTitle, { exponentformat: "power", ...y }),
+      ...more,
+    };
+    return Plotly.react(node, traces, layout, { displayModeBar: false, responsive: true });
+  }
+
+  function chart(parent, title, ...drawing) {
+    const node = el("div", { class: "chart", role: "img", "aria-label": title });
+    card(parent, title, "", node);
+    plot(node, ...drawing);
+    return node;
+  }
+
+  const line = (x, y, name, own = {}) => ({ x, y, name: label(name), mode: x.length > 1 ? "lines" : "markers", ...own });
+
+  function band(x, low, high, name, opacity = 0.18) {
+    const look = { mode: "none", fill: "toself", fillcolor: `rgba(31,95,191,${opacity})`, hoverinfo: "skip" };
+    return { x: [...x, ...x.toReversed()], y: [...low, ...high.toReversed()], name, ...look };
+  }
+
+  function warnings(parent, listed) {
+    if (listed.length) card(parent, "Warnings", "wide warnings", ...listed.map((text) => el("p", {}, text)));
+  }
+
+  function folded(parent, title, text) {
+    parent.append(el("details", { class: "card wide" }, el("summary", {}, title), el("pre", { tabindex: 0 }, text)));
+  }
+
+  const runText = (run) =>
+    (run.paths ? `${digits(run.paths)} paths, seed ${run.seed}, ${run.backend} (${run.device})` : run.method) +
+    `, ${run.seconds.toFixed(2)} s`;
+
+  function scenarios(parent, answer) {
+    const { report } = answer, { times } = report;
+    const [tone, verdict] = {
+      true: ["good", "Today's zeros and options reprice within their errors"],
+      false: ["bad", "The scenarios miss today's zeros or options"],
+      null: ["soft", "Historical scenarios need not reprice today's market"],
+    }[report.passed];
+    const facts = `${answer.measure.replace("_", "-")} measure; ${(100 * report.negative_share).toFixed(2)}% of rates are negative`;
+    card(parent, "Verdict", "wide", el("p", { class: `headline ${tone}` }, verdict), el("p", { class: "soft" }, `${facts}; ${runText(answer.run)}`));
+    warnings(parent, answer.warnings);
+
+    for (const { maturity, mean, quantiles: q } of report.fans) {
+      const bands = [["0.005", "0.995", "99%"], ["0.05", "0.95", "90%"], ["0.25", "0.75", "50%"]];
+      const traces = bands.map(([low, high, name], n) => band(times, q[low], q[high], name, 0.12 + 0.1 * n));
+      traces.push(line(times, mean, "mean", { line: { color: COLOURS[1] } }));
+      chart(parent, `Fan of the ${maturity} rate`, traces, "Years", "Zero rate", { y: PERCENT });
+    }
+    for (const { maturity } of report.fans) {
+      const own = report.densities.filter((density) => density.maturity === maturity);
+      const traces = own.map((each) => line(each.rates, each.densities, `in ${each.time.toFixed(1)} years`));
+      if (own.length) chart(parent, `Density of the ${maturity} rate`, traces, "Zero rate", "Density", { x: PERCENT, showlegend: true });
+    }
+    for (const { maturity, simulated, initial, half_widths: halves } of report.martingale) {
+      const shares = halves.map((half, n) => half / initial[n]);
+      const misses = simulated.map((value, n) => value / initial[n] - 1);
+      const traces = [band(times, shares.map((share) => -share), shares, "95% band"), line(times, misses, "miss")];
+      const subject = maturity === "0D" ? "the deflator" : `the ${maturity} zero`;
+      chart(parent, `Martingale test of ${subject}`, traces, "Years", "Mean over today's price, less 1", { y: { tickformat: ".3~%" } });
+    }
+    const negatives = report.fans.map((fan) => line(times, fan.negative_share, fan.maturity));
+    chart(parent, "Share of negative rates", negatives, "Years", "Share", { y: { ...PERCENT, rangemode: "nonnegative" }, showlegend: true });
+
+    if (report.pca) {
+      const { maturities, loadings, explained_variance: shares } = report.pca;
+      const traces = loadings.map((row, n) => line(maturities, row, `${n + 1}: ${(100 * shares[n]).toFixed(2)}%`));
+      chart(parent, "Principal components and their shares of variance", traces, "Maturity", "Loading", { showlegend: true });
+    }
+    const options = report.repriced.map((each) => [
+      each.id, each.simulated, each.standard_error, each.reference, basisPoints(each.simulated_normal_vol), basisPoints(each.reference_normal_vol),
+    ]);
+    table(parent, "Options at the money", ["Option", "Simulated", "Error", "Reference", "Normal vol, bp", "Reference, bp"], options, "wide");
+    const values = report.values.map((each) => [each.id, each.value, each.standard_error, each.measure.replace("_", "-")]);
+    if (values.length) table(parent, "Trades", ["Trade", "Value", "Error", "Measure"], values, "wide");
+  }
+
+  return { el, label, digits, basisPoints, card, table, plot, chart, line, band, warnings, folded, runText, scenarios, COLOURS };
+})();
