@@ -20,7 +20,7 @@ COPY api api
 # The import stops an image without the compiled kernels from being built.
 RUN python3 -m venv /opt/gpu-pricer \
     && /opt/gpu-pricer/bin/pip wheel --no-cache-dir --no-deps --wheel-dir /wheels . \
-    && /opt/gpu-pricer/bin/pip install --no-cache-dir /wheels/*.whl \
+    && /opt/gpu-pricer/bin/pip install --no-cache-dir "$(ls /wheels/*.whl)[cluster]" \
     && /opt/gpu-pricer/bin/python -I -c "import gpu_pricer._cpu"
 
 FROM build-cpu AS build-gpu
@@ -30,13 +30,14 @@ RUN /opt/gpu-pricer/bin/pip install --no-cache-dir "$(ls /wheels/*.whl)[${CUDA_E
 
 FROM python AS service
 RUN useradd --uid 10001 --create-home pricer \
-    && install --directory --mode 1777 /var/cache/cupy
-ENV PATH=/opt/gpu-pricer/bin:$PATH CUPY_CACHE_DIR=/var/cache/cupy
+    && install --directory --mode 1777 /var/cache/cupy \
+    && install --directory --mode 700 --owner pricer /var/lib/gpu-pricer
+ENV PATH=/opt/gpu-pricer/bin:$PATH CUPY_CACHE_DIR=/var/cache/cupy GPU_PRICER_DATA_DIR=/var/lib/gpu-pricer
 USER 10001
 WORKDIR /home/pricer
 EXPOSE 8000
 HEALTHCHECK --start-period=120s --timeout=5s CMD ["python3", "-c", \
-    "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8000); c.request('GET', '/health'); exit(c.getresponse().status != 200)"]
+    "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8000); c.request('GET', '/ready'); exit(c.getresponse().status != 200)"]
 ENTRYPOINT ["gpu-pricer"]
 CMD ["serve", "--host", "0.0.0.0", "--port", "8000"]
 

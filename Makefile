@@ -4,7 +4,7 @@ PORT ?= 8000
 BIN := .venv/bin
 BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard gpu_pricer/kernels/*)
 
-.PHONY: run install test lint benchmark gpu-check
+.PHONY: run install test lint schema validation benchmark gpu-check
 
 run: install
 	$(BIN)/gpu-pricer serve --host $(HOST) --port $(PORT)
@@ -18,6 +18,13 @@ lint: .venv/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+CASES ?= 8
+schema: .venv/installed-test
+	$(BIN)/python -m tools.check_schema $(CASES)
+
+validation: .venv/installed
+	$(BIN)/python -m tools.validation > docs/validation.md
 
 benchmark: .venv/installed-benchmark
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -3,7 +3,18 @@
 import sys
 
 import gpu_pricer
-from benchmarks import bias, calibration, early_exercise, footprint, kernels, precision, throughput, time_to_error
+from benchmarks import (
+    bias,
+    calibration,
+    early_exercise,
+    footprint,
+    kernels,
+    precision,
+    scenarios,
+    service,
+    throughput,
+    time_to_error,
+)
 
 BENCHMARKS = {
     "peers": throughput.against_peers,
@@ -18,6 +29,11 @@ BENCHMARKS = {
     "kernels": kernels.against_numpy,
     "tarn": kernels.tarn_against_a_cap,
     "calibration": calibration.run,
+    "scenarios": scenarios.run,
+    "load": service.load,
+    "kills": service.kills,
+    "cluster": service.cluster,
+    "peak": kernels.against_the_peak,
     "bias": bias.time_steps,
 }
 

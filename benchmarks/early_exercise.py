@@ -8,14 +8,7 @@ import QuantLib as ql
 import gpu_pricer
 from benchmarks.peers import regression
 from benchmarks.timing import median_seconds, print_table
-from benchmarks.workloads import HULL_WHITE, bermudan, flat
-
-SWISS = {"type": "bond", "coupon": 0.0425, "frequency": "1Y", "maturity": 20.172, "notice": 0.1666}
-SWISS["calls"] = [{"time": 10.172 + year, "price": max(1.025 - 0.005 * year, 1)} for year in range(10)]
-SWISS_MODELS = {
-    "vasicek": {"mean_reversion": 0.44178462, "long_term_mean": 0.098397028, "volatility": 0.13264223},
-    "cir": {"mean_reversion": 0.14294371, "long_term_mean": 0.133976855, "volatility": 0.38757496},
-}
+from benchmarks.workloads import HULL_WHITE, SWISS, SWISS_MODELS, bermudan, flat
 
 
 def _gap_row(factors: int) -> list[str]:

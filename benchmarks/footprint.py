@@ -4,16 +4,16 @@ import datetime
 import http.client
 import json
 import random
-import socket
 import subprocess
 import sys
+import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 
 from benchmarks.timing import print_table
 from benchmarks.workloads import HULL_WHITE, WORKLOADS, Request, flat, plain
+from tools.serving import serving
 
 # The process's own high-water mark: getrusage would also count what its parent held when it forked.
 _FRESH_PROCESS = """
@@ -21,14 +21,16 @@ import json, re, sys, time, gpu_pricer
 request = json.load(sys.stdin)
 gpu_pricer.health()
 started = time.perf_counter()
-gpu_pricer.price(request)
+getattr(gpu_pricer, sys.argv[1])(request, *sys.argv[2:])
 print(time.perf_counter() - started, int(re.search(r"VmHWM:\\s+(\\d+)", open("/proc/self/status").read())[1]) / 1024)
 """
 
 
-def in_a_fresh_process(request: Request) -> tuple[float, float]:
+def in_a_fresh_process(request: Request, door: str = "price", *arguments: str) -> tuple[float, float]:
     """Seconds, with cold caches, and peak resident megabytes."""
-    printed = subprocess.check_output([sys.executable, "-c", _FRESH_PROCESS], input=json.dumps(request), text=True)
+    printed = subprocess.check_output(
+        [sys.executable, "-c", _FRESH_PROCESS, door, *arguments], input=json.dumps(request), text=True
+    )
     seconds, megabytes = map(float, printed.split())
     return seconds, megabytes
 
@@ -41,14 +43,9 @@ def memory() -> None:
 
 
 def latency() -> None:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    command = [Path(sys.executable).with_name("gpu-pricer"), "serve", "--port", str(port)]
-    server = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-
     def milliseconds(cap: Request) -> float:
         body = json.dumps({"market": flat(0.03), "model": HULL_WHITE, "trades": [cap], "method": {"paths": 10_000}})
-        started, connection = time.perf_counter(), http.client.HTTPConnection("127.0.0.1", port)
+        started, connection = time.perf_counter(), http.client.HTTPConnection("127.0.0.1", server.port)
         connection.request("POST", "/v1/price", body)
         assert json.load(connection.getresponse())["run"]["paths"] == 10_000
         connection.close()
@@ -59,17 +56,8 @@ def latency() -> None:
         "5 years, half-yearly": long_cap | {"start": 0.5, "end": 5, "frequency": "6M"},
         "10 years, quarterly": long_cap,
     }
-    try:
-        for _ in range(100):
-            try:
-                milliseconds(long_cap)
-                break
-            except ConnectionError:
-                time.sleep(0.3)
+    with tempfile.TemporaryDirectory() as folder, serving(folder) as server:
         times = {name: [milliseconds(cap) for _ in range(320)][20:] for name, cap in caps.items()}
-    finally:
-        server.terminate()
-        server.wait()
     rows = ([name, *(f"{value:.1f}" for value in np.percentile(found, [50, 95]))] for name, found in times.items())
     print_table("A 10,000-path Hull-White cap over HTTP, in ms", ["Cap", "Median", "95th percentile"], rows)
 

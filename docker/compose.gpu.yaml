@@ -13,7 +13,8 @@ services:
         reservations:
           devices:
             - driver: nvidia
-              count: 1
+              count: all
               capabilities: [gpu]
 volumes:
   cupy-cache:
+  jobs:

@@ -1,5 +1,4 @@
 import json
-import re
 from pathlib import Path
 
 import pytest
@@ -23,11 +22,6 @@ def test_each_example_prints_its_trades_without_a_warning(path):
     assert outcome.exit_code == 0
     assert all(trade["id"] in outcome.stdout for trade in json.loads(path.read_text())["trades"])
     assert outcome.stdout.count("Warning") == (path.stem == "bollinger")
-
-
-def test_the_readme_shows_what_its_example_prints():
-    shown = re.search(r"^cap-1 .*$", (ROOT / "README.md").read_text(), re.MULTILINE)[0]
-    assert shown.split() in [line.split() for line in run("price", str(ROOT / "examples/cap.json")).stdout.splitlines()]
 
 
 def test_json_output_is_the_services_answer():

@@ -8,12 +8,12 @@ from pathlib import Path
 import pytest
 from distributed import Client, LocalCluster
 from exercise_cases import bermudan
-from serving import free_port
 from support import BOOK, HULL_WHITE, MODELS, request
 
 import gpu_pricer
 from gpu_pricer.settings import Settings
 from gpu_pricer.spreading import anywhere, cluster
+from tools.serving import free_port
 
 EVERYTHING = {
     "paths": 70_000,

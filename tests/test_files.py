@@ -8,7 +8,7 @@ import zipfile
 
 import openpyxl
 import pytest
-from serving import in_process
+from service_support import in_process
 from support import HULL_WHITE, exact, flat, prices
 from typer.testing import CliRunner
 

@@ -139,7 +139,7 @@ def test_a_payoff_with_a_jump_gets_differences(monkeypatch):
     """The par-yield swaption's payoff is swapped for a digital, whose pathwise derivative is zero."""
 
     def digital(legs, strike, direction, xp, seen):
-        return xp.where(seen[0, :] > strike * seen[1, :], seen[2, :], 0.0)
+        return [xp.where(seen[0:1, :] > strike * seen[1:2, :], seen[2:3, :], 0.0)]
 
     monkeypatch.setattr("gpu_pricer.products.swaptions._par_yield_payoff", digital)
     trade = {

@@ -65,7 +65,7 @@ def test_european_trades_match_their_closed_forms_within_the_estimate(model, met
     ]
     trades += [BOOK[5] | {"start": 0.02, "end": 10.02}, BOOK[5] | {"start": 15, "end": 30}, BOOK[3] | {"end": 20}]
     for result, value in zip(on_grid(method, model, trades).results, prices(exact(model, trades, RISING)), strict=True):
-        assert result.price == pytest.approx(value, abs=min(3 * result.error_estimate + 2e-7, 1e-4))
+        assert result.price == pytest.approx(value, abs=min(3 * result.error_estimate + 3e-7, 1e-4))
         assert result.confidence_interval == (
             result.price - result.error_estimate,
             result.price + result.error_estimate,

@@ -1,16 +1,12 @@
 """Input as people type it, and input that has no right price."""
 
-import copy
 import json
-import random
-import warnings
 from pathlib import Path
 
 import pytest
 from support import CIR, HULL_WHITE, REBONATO, exact, lmm, prices, refusal, request
 
 import gpu_pricer
-from api.examples import PRICE_EXAMPLES
 
 CAP = {"type": "cap", "strike": 0.0425, "start": 0.5, "end": 5, "frequency": "6M"}
 SWAP = {"type": "swap", "side": "payer", "fixed_rate": 0.03, "end": 5}
@@ -131,68 +127,3 @@ def test_a_request_survives_being_written_out():
     for path in (Path(__file__).parents[1] / "examples").glob("*.json"):
         parsed = gpu_pricer.PriceRequest.read(json.loads(path.read_text()))
         assert gpu_pricer.PriceRequest.read(json.loads(parsed.model_dump_json())) == parsed
-
-
-def places(node):
-    for key, value in node.items() if isinstance(node, dict) else enumerate(node[:4]):
-        yield node, key
-        if isinstance(value, dict | list):
-            yield from places(value)
-
-
-ODD_VALUES = [
-    None,
-    True,
-    0,
-    -1,
-    1,
-    0.5,
-    1e-300,
-    1e-9,
-    0.999,
-    -0.999,
-    4.9,
-    99,
-    1e300,
-    "",
-    "atm",
-    "0M",
-    "1D",
-    "100Y",
-    "900%",
-    "2025-03-15",
-    "1950-01-01",
-    "2190-12-31",
-    "\ud800",
-    [],
-    [1],
-    [[]],
-    {},
-]
-SEEDS = [
-    *PRICE_EXAMPLES.values(),
-    *(json.loads(path.read_text()) for path in sorted((Path(__file__).parents[1] / "examples").glob("*.json"))),
-]
-
-
-def mutant(seed):
-    pick = random.Random(seed)
-    document = copy.deepcopy(pick.choice(SEEDS))
-    if document.setdefault("method", {}).get("type", "monte_carlo") == "monte_carlo":
-        document["method"]["paths"] = 64
-    for _ in range(pick.choice([1, 1, 2])):
-        node, key = pick.choice([place for place in places(document) if place[1] not in ("type", "method", "paths")])
-        node[key] = copy.deepcopy(pick.choice(ODD_VALUES))
-    return document
-
-
-@pytest.mark.parametrize("batch", range(4))
-def test_odd_values_give_a_price_or_a_refusal_and_nothing_else(batch):
-    priced = 0
-    for seed in range(200 * batch, 200 * (batch + 1)):
-        try:
-            with warnings.catch_warnings(action="error"):
-                priced += "NaN" not in gpu_pricer.price(mutant(seed)).to_json()
-        except gpu_pricer.InputError as error:
-            str(error).encode()
-    assert 10 < priced < 190

@@ -6,12 +6,13 @@ from contextlib import closing
 
 import pandas as pd
 import pytest
-from serving import KEYS, eventually, in_process, serving
+from service_support import KEYS, in_process
 from support import BOOK, CIR, HULL_WHITE, prices, request
 
 import gpu_pricer
 from api.examples import EXAMPLES
 from api.jobs.store import Store
+from tools.serving import eventually, serving
 
 SMALL = request(HULL_WHITE, BOOK, paths=2000)
 LONG = request(CIR, BOOK[3], paths=600_000, steps_per_year=100)

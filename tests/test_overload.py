@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import urllib3
-from serving import KEYS, eventually, free_port, in_process, serving
+from service_support import KEYS, in_process
 from support import BOOK, CIR, HULL_WHITE, prices, request
 from typer.testing import CliRunner
 
@@ -16,16 +16,16 @@ from api import cli
 from api.settings import ServiceSettings
 from gpu_pricer.montecarlo.engine import Engine
 from gpu_pricer.selection import choose_backend
+from tools.serving import eventually, free_port
 
 SMALL = request(HULL_WHITE, BOOK, paths=2000)
 LARGE = request(CIR, BOOK[3], paths=10**8, steps_per_year=100)
 AUTHORISED = {"Authorization": f"Bearer {KEYS[0]}"}
 
 
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with serving(tmp_path_factory.mktemp("service"), requests=4, request_work=1e13, api_keys=KEYS[0]) as server:
-        yield server
+@pytest.fixture
+def server(keyed_server):
+    return keyed_server
 
 
 def send(server, route, document=None, **headers):

@@ -4,7 +4,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from serving import in_process
+from service_support import in_process
 from support import BOOK, HULL_WHITE, prices, request
 
 import gpu_pricer

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from serving import KEYS, serving
+from service_support import KEYS
 
 import gpu_pricer
 from api.examples import EXAMPLES
@@ -21,10 +21,9 @@ pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not instal
 expect.set_options(timeout=60_000)
 
 
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with serving(tmp_path_factory.mktemp("service"), api_keys=KEYS[0]) as server:
-        yield server
+@pytest.fixture
+def server(keyed_server):
+    return keyed_server
 
 
 @pytest.fixture(scope="module")

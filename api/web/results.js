@@ -9,14 +9,14 @@ function toError(value, error) {
 }
 
 const column = (rows, name) => rows.map((row) => row[name]);
-const bars = (x, y, errors, own = {}) => ({ type: "bar", x, y, error_y: errors && { array: errors.map((error) => Z95 * error), thickness: 1 }, ...own });
+const bars = (x, y, errors, own = {}) => ({ type: "bar", x, y, error_y: errors?.some(Boolean) && { array: errors.map((error) => Z95 * error), thickness: 1 }, ...own });
 const NAMES = { x: { type: "category" } };
 
 export function convergence(parent, estimates) {
   if (estimates.length < 2) return;
   const paths = column(estimates, "paths"), edge = (sign) => estimates.map((each) => each.price + sign * Z95 * each.standard_error);
   const traces = [band(paths, edge(-1), edge(1), "95% band"), line(paths, column(estimates, "price"), "total", { mode: "lines+markers", line: { color: COLOURS[0] } })];
-  const drawing = [traces, "Paths", "Price", { x: { type: "log", dtick: "D2" } }], known = parent.querySelector('[aria-label="Convergence"]');
+  const drawing = [traces, "Paths", "Price", { x: { type: "log", dtick: "D2", tickformat: "~s" } }], known = parent.querySelector('[aria-label="Convergence"]');
   if (known) plot(known, ...drawing);
   else chart(parent, "Convergence", ...drawing);
 }
@@ -35,7 +35,7 @@ function price(parent, answer, request, estimates) {
   const { total, results } = answer, error = total.standard_error || total.error_estimate || 0;
   const interval = (each) => each.confidence_interval.map((end) => toError(end, each.standard_error || each.error_estimate)).join(" to ");
   const headline = el("p", { class: "headline", id: "total" }, toError(total.price, error) + (error ? ` ± ${toError(error, error)}` : ""));
-  card(parent, "Price", "wide", headline, el("p", { class: "soft" }, `${total.standard_error ? `95% interval ${interval(total)}; ` : ""}${runText(answer.run)}`));
+  card(parent, "Price", "wide", headline, el("p", { class: "soft" }, `${total.standard_error ? `One standard error; 95% interval ${interval(total)}; ` : ""}${runText(answer.run)}`));
   warnings(parent, answer.warnings);
   const rows = results.map((each) => [
     each.id,
@@ -52,7 +52,7 @@ function price(parent, answer, request, estimates) {
       card(parent, "DV01", "", el("p", { class: "headline" }, `${toError(greek.value, greek.standard_error)} ± ${toError(greek.standard_error, greek.standard_error)}`));
       continue;
     }
-    const places = greek.inputs.map((_, place) => place), x = { tickvals: places, ticktext: buckets(greek.inputs, request) };
+    const places = greek.inputs.map((_, place) => place), x = { zeroline: false, tickvals: places, ticktext: buckets(greek.inputs, request) };
     chart(parent, `${name[0].toUpperCase()}${name.slice(1)} by bucket`, [bars(places, greek.values, greek.standard_errors, { width: 0.6 })], "Input", "Derivative", { x });
   }
   for (const { id, exercise } of results.filter((each) => each.exercise?.expected_life !== undefined).slice(0, MOST_EXERCISED)) {
@@ -72,7 +72,7 @@ function shocks(parent, title, listed) {
 function residuals(parent, title, fit) {
   const inRates = "rate" in fit.scores, errors = fit.residuals.map((each) => (inRates ? each.rate_error : each.normal_vol_error));
   const traces = [bars(column(fit.residuals, "id").map(label), errors.map((error) => (error === null ? null : 1e4 * error)))];
-  chart(parent, title, traces, "", `Model less market, bp of ${inRates ? "rate" : "normal vol"}`, { ...NAMES, barmode: "overlay" });
+  chart(parent, title, traces, "", `${inRates ? "Rate" : "Vol"} error, bp`, { ...NAMES, barmode: "overlay" });
 }
 
 function calibrate(parent, answer, request, estimates, useModel) {
@@ -102,8 +102,8 @@ function exposures(parent, answer) {
   const facts = `The worst Basel shock is ${answer.worst_irrbb_shock}; ${answer.measure.replace("_", "-")} measure; ${runText(answer.run)}`;
   card(parent, "Economic value", "wide", el("p", { class: "headline" }, toError(value, error) + (error ? ` ± ${toError(error, error)}` : "")), el("p", { class: "soft" }, facts));
   warnings(parent, answer.warnings);
-  const profiles = ["pfe", "expected_exposure", "expected_value", "expected_negative_exposure"];
-  chart(parent, "Exposure", profiles.map((name) => line(answer.times, column(book, name), name.replaceAll("_", " "))), "Years", "Value");
+  const profiles = Object.entries({ PFE: "pfe", EE: "expected_exposure", mean: "expected_value", ENE: "expected_negative_exposure" });
+  chart(parent, "Exposure", profiles.map(([name, field]) => line(answer.times, column(book, field), name)), "Years", "Value");
   chart(parent, "Net interest income", [bars(column(answer.income, "end"), column(answer.income, "expected"), column(answer.income, "standard_error"))], "Years", "Income in the period");
   const names = column(answer.gap, "bucket");
   chart(parent, "Repricing gap", [bars(names, column(answer.gap, "gap"), undefined, { name: "gap" }), line(names, column(answer.gap, "cumulative_gap"), "cumulative")], "", "Notional", NAMES);

@@ -6,11 +6,11 @@ gives the price of rate risk. Today's variance is the forecast of a GARCH(1,1).
 """
 
 import math
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.signal import correlate, lfilter
 
 from gpu_pricer.arrays import Floats
 from gpu_pricer.calibration.likelihood import USUAL_TOLERANCE, short_column
@@ -36,7 +36,8 @@ def garch_forecast(surprises: Floats) -> float:
     def variances(terms: Floats) -> Floats:
         persistence, share = terms
         alpha, beta = persistence * share, persistence * (1 - share)
-        return np.append(1.0, lfilter([1], [1, -beta], 1 - persistence + alpha * squares, zi=[beta])[0])
+        news = (1 - persistence + alpha * squares).tolist()
+        return np.array(list(accumulate(news, lambda variance, new: beta * variance + new, initial=1.0)))
 
     def cost(terms: Floats) -> float:
         found = variances(terms)[:-1]
@@ -65,7 +66,10 @@ def fit_by_moments(request: CalibrateRequest, history: CleanHistory, search: Sea
         return np.bincount(groups, by_lag) / sizes
 
     excess = units**2 - 1
-    echoes = [grouped(correlate(excess, earlier)[count - 1 + lags] / (count - lags)) for earlier in (excess, units)]
+    echoes = [
+        grouped(np.array([excess[lag:] @ earlier[:-lag] / (count - lag) for lag in lags]))
+        for earlier in (excess, units)
+    ]
     observed = np.concatenate([[persistence, 1], *echoes, history.rates.mean(axis=0)])
     noise = float(excess.std()) + 1e-9
     doubts = np.concatenate(

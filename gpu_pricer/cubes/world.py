@@ -91,7 +91,8 @@ class World:
             market=request.market, model=terms, trades=list(trades), method=self.method
         )
         self.book = Book(priced, horizon=horizon)
-        self.model, self.risk_prices = self.book.model, np.zeros(0)
+        self.model = self.book.model
+        self.risk_prices: Floats = np.zeros(0)
         self.warnings += self.book.warnings + self._caveats()
         if request.real_world and not self.model.deflates_by_bank_account:
             raise InputError('real-world scenarios start from the spot measure; write "spot"', "model", "measure")
@@ -173,7 +174,7 @@ class World:
             logs = np.log(np.maximum(self.backend.to_host(rows), SMALLEST))
             return np.mean(logs[:count] - logs[count:], axis=1) / length - targets.rates
 
-        prices: Any = np.zeros(count)
+        prices: Floats = np.zeros(count)
         miss = misses(prices)
         slopes = np.tril(np.array([(misses(0.1 * unit) - miss) / 0.1 for unit in np.eye(count)]).T)
         for _ in range(40):

@@ -38,7 +38,7 @@ def path_warnings(
         message = "a single path makes much of the variance, so the standard error is unreliable; use more paths."
         warnings.append(f"{trades_named(np.flatnonzero(dominated))}: {message}")
     if replicated := [
-        t for t, row in plan.plain_rows.items() if t < plan.trades and squares[t] < 1e-13 * moments.squares[row]
+        t for t, row in plan.plain_rows.items() if t < plan.trades and squares[t] < 1e-10 * moments.squares[row]
     ]:
         message = "the controls matched the payoff on every path, so the standard error does not bound the price."
         warnings.append(f"{trades_named(replicated)}: {message}")

@@ -42,7 +42,7 @@ const views = (() => {
       font: { family: "system-ui, sans-serif", size: 12 },
       legend: { orientation: "h", y: 1, yanchor: "bottom", traceorder: "normal" },
       xaxis: axis(xTitle, x),
-      yaxis: axis(yTitle, { exponentformat: "power", ...y }),
+      yaxis: axis(yTitle, { tickformat: ",~r", ...y }),
       ...more,
     };
     return Plotly.react(node, traces, layout, { displayModeBar: false, responsive: true });
@@ -101,7 +101,7 @@ const views = (() => {
       const misses = simulated.map((value, n) => value / initial[n] - 1);
       const traces = [band(times, shares.map((share) => -share), shares, "95% band"), line(times, misses, "miss")];
       const subject = maturity === "0D" ? "the deflator" : `the ${maturity} zero`;
-      chart(parent, `Martingale test of ${subject}`, traces, "Years", "Mean over today's price, less 1", { y: { tickformat: ".3~%" } });
+      chart(parent, `Martingale test of ${subject}`, traces, "Years", "Relative miss", { y: { tickformat: ".3~%" } });
     }
     const negatives = report.fans.map((fan) => line(times, fan.negative_share, fan.maturity));
     chart(parent, "Share of negative rates", negatives, "Years", "Share", { y: { ...PERCENT, rangemode: "nonnegative" }, showlegend: true });

@@ -1,4 +1,4 @@
-"""The service for tests: in this process, or as a real one on loopback."""
+"""The real service on loopback, for tests and benchmarks."""
 
 import json
 import os
@@ -6,64 +6,58 @@ import socket
 import subprocess
 import sys
 import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-
-from fastapi.testclient import TestClient
+from typing import Any
 
 import gpu_pricer
-from api.main import create_app
-from api.settings import ServiceSettings
-
-KEYS = ["first-key-0123456789", "second-key-0123456789"]
 
 
-def in_process(folder, **settings):
-    return TestClient(create_app(ServiceSettings(data_dir=folder, **settings)), base_url="http://127.0.0.1")
-
-
-def eventually(condition, seconds=60):
+def eventually(condition: Callable[[], Any], seconds: float = 90) -> Any:
     deadline = time.monotonic() + seconds
     while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"it did not happen within {seconds} s")
+        time.sleep(0.03)
     return found
 
 
-def free_port():
+def free_port() -> int:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return probe.getsockname()[1]
 
 
 class Server:
-    def __init__(self, folder, **settings):
+    def __init__(self, folder: Path | str, **settings: object) -> None:
         self.port, self.log = free_port(), Path(folder) / "service.log"
         self.url, own = f"http://127.0.0.1:{self.port}", {"data_dir": Path(folder) / "data", **settings}
         self.environment = os.environ | {f"GPU_PRICER_{name.upper()}": str(value) for name, value in own.items()}
 
-    def start(self):
+    def start(self) -> None:
         command = [Path(sys.executable).with_name("gpu-pricer"), "serve", "--port", str(self.port)]
         with self.log.open("a") as log:
             self.process = subprocess.Popen(command, env=self.environment, stdout=log, stderr=log)
         eventually(self._answers)
 
-    def _answers(self):
-        assert self.process.poll() is None, self.log.read_text()
+    def _answers(self) -> bool:
+        if self.process.poll() is not None:
+            raise RuntimeError(self.log.read_text())
         try:
-            return gpu_pricer.Client(self.url, retries=0).health()
+            return bool(gpu_pricer.Client(self.url, retries=0).health())
         except gpu_pricer.ServiceError:
-            return None
+            return False
 
-    def kill(self):
+    def kill(self) -> None:
         self.process.kill()
         self.process.wait()
 
-    def logged(self):
+    def logged(self) -> list[dict[str, Any]]:
         return [json.loads(line) for line in self.log.read_text().splitlines()]
 
 
 @contextmanager
-def serving(folder, **settings):
+def serving(folder: Path | str, **settings: object) -> Iterator[Server]:
     server = Server(folder, **settings)
     try:
         server.start()
