@@ -52,6 +52,7 @@ def workbook(rows, percent_columns="", more_sheets=()):
         HISTORY.encode("utf-8-sig"),
         HISTORY.replace(",", "\t").encode("utf-16"),
         HISTORY.encode("utf-16-be"),
+        HISTORY.replace("10Y\n", "10Y\n-,%,%,[%]\n") + "Average,5.225,2.025,3.975\n",
         HISTORY.replace("\n", "\r"),
         "sep=|\n" + HISTORY.replace(",", "|"),
         "Yields, daily\n\n" + HISTORY.replace("\n", "\n,,,\n") + "Source: a central bank\n",
@@ -72,7 +73,7 @@ def workbook(rows, percent_columns="", more_sheets=()):
             "BCD",
         ),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_history_reads_the_same_however_it_is_saved(content):
     rates = [[0.0525, 0.045, None], [0.052, -0.0045, 0.03975]]
@@ -212,6 +213,11 @@ def test_a_book_has_nested_fields_lists_and_local_numbers():
         "exercise_times": ["1Y", "18M"],
         "notional": 1000000.5,
     }
+
+
+def test_a_trade_left_without_a_notional_is_refused_and_a_total_is_no_trade():
+    assert "row 3, column 'notional'" in message("trades", BOOK.replace("2500.5", ""))
+    assert read("trades", BOOK + "Total,,,,,,,,1002500.5\n") == read("trades", BOOK)
 
 
 def test_ids_stay_text_in_csv_and_excel():

@@ -53,7 +53,7 @@ def test_small_requests_pass_large_ones_whose_work_stops_when_their_clients_leav
 
 
 def test_a_deadline_stops_the_work_and_points_to_jobs(server):
-    reply = send(server, "/v1/price?deadline=0.3", LARGE)
+    reply = send(server, "/v1/price?deadline=1", LARGE)
     assert (reply.status, b"/v1/jobs" in reply.data) == (504, True)
     eventually(lambda: in_slow_lane(server) == 0, 20)
 

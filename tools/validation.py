@@ -83,7 +83,7 @@ def market_model() -> Iterator[Row]:
     for kind, reference in (("cap", 0.0488297138), ("floor", 0.0084469347)):
         trades = [{"type": kind, "strike": 0.05, "start": 0.5, "end": 5.5, "frequency": "6M"}]
         yield from priced(
-            f"A 5% {kind} on Grubisic's (2002) market, by Black's formula",
+            f"A 5% {kind} on Grubisic's (2002) market, by Black's formula*",
             reference,
             1e-9,
             request | {"trades": trades},
@@ -160,14 +160,11 @@ def gaussian() -> Iterator[Row]:
         ("a call", option("call", 0.75, 3, 5), "variance", 1.2089552e-3),
         ("a future's gains", future, "gain_variance", 1.4651118e-3),
     ):
+        figure, request = f"Ramdenee's (2008) variance of {name}*", {"model": model, "trades": [trade]}
+        yield from priced(figure, reference, 1e-9, request, "analytic", field=field)
+        # A simulation margins on 16 dates, and the formula continuously.
         yield from priced(
-            f"Ramdenee's (2008) variance of {name}*",
-            reference,
-            1e-9,
-            {"model": model, "trades": [trade]},
-            "analytic",
-            "monte_carlo",
-            field=field,
+            figure, reference, 1e-6 if field == "gain_variance" else 1e-9, request, "monte_carlo", field=field
         )
 
 
@@ -313,7 +310,7 @@ def curves_and_dates() -> Iterator[Row]:
         "model": MODELS["hull_white"],
         "trades": [swap],
     }
-    yield from priced("A seasoned swap on two curves, by QuantLib 1.44", 8362.02752, 1e-4, request, "analytic")
+    yield from priced("A seasoned swap on two curves, by QuantLib 1.44*", 8362.02752, 1e-4, request, "analytic")
 
 
 SECTIONS = {

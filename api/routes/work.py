@@ -22,7 +22,7 @@ from gpu_pricer.response import ModelsResponse
 
 router = APIRouter(tags=["work"])
 Role = StrEnum("Role", list(ROLES))  # type: ignore[misc]
-Deadline = Annotated[float | None, Query(gt=0, le=86_400, description="Seconds, within the service's own deadline.")]
+Deadline = Annotated[float | None, Query(ge=1, le=86_400, description="Seconds, within the service's own deadline.")]
 
 
 def _chunks(file: BinaryIO) -> Iterator[bytes]:

@@ -19,6 +19,10 @@ _UNIT_WORDS = {
     "bp": r"\bbps?\b|basis point",
     "decimal": r"\bdecimal",
 }
+_UNITS_CELL = re.compile(
+    r"[(\[]?(in |en )?(|-|%|bps?|percent|decimal|years?|months?|days?|text|date|usd|eur|gbp|chf|jpy)[)\]]?"
+)
+_TOTAL = re.compile(r"(grand_)?total|sum|summe|average|mean|moyenne")
 HEADER_ROWS = 50
 Spot = tuple[Row, int]
 # From the largest bare figure to its unit, if only one is plausible.
@@ -63,15 +67,22 @@ class Table:
             for row in rows[header + 1 :]
             if row.cells != self.header.cells and not (_is_comment(row) and (len(row.cells) == 1 or not keeps_hashes))
         ]
-        while self.rows and _is_note(self.rows[-1]):
+        self._units = [str(cell) for cell in self.header.cells]
+        if self.rows and all(_UNITS_CELL.fullmatch(cells.folded(cell)) for cell in self.rows[0].cells):
+            self._units = [f"{name} {unit}" for name, unit in zip(self._units, self.rows.pop(0).cells, strict=False)]
+        while self.rows and (_is_note(self.rows[-1]) or self._is_total(self.rows[-1])):
             note = self.rows.pop()
-            notes.append(f"row {note.number} was taken for a note, and left out")
+            notes.append(f"row {note.number} was taken for a note or a total, and left out")
         for row in self.rows:
             if len(row.cells) > width:
                 mend = "put numbers with commas in quotes, or give the column a heading"
                 raise InputError(f"row {row.number} has {len(row.cells)} cells under a header of {width}; {mend}")
         if not self.rows:
             raise InputError(f"there are no rows under the header in row {self.header.number}; add some")
+
+    def _is_total(self, row: Row) -> bool:
+        first, kind = next(cell for cell in row.cells if cell != ""), self.column(["type"])
+        return bool(_TOTAL.fullmatch(heading(first))) and (kind is None or row.cells[kind] in ("", first))
 
     @staticmethod
     def header_among(rows: list[Row], is_header: Callable[[list[Cell]], Any]) -> int | None:
@@ -130,7 +141,7 @@ class Table:
                 return cells.date(cell, self._order, 89).isoformat()
             if not cells.is_number(cell):
                 raise ValueError(f"cannot read {quoted(cell)} as a time; write a tenor (6M), a date or years")
-            years, unit = cells.number(cell, None, is_small=True)[0], cells.folded(self.header.cells[column])
+            years, unit = cells.number(cell, None, is_small=True)[0], cells.folded(self._units[column])
             if re.search(r"month|mois|\bdays?\b|jours", unit.replace("_", " ")):
                 return f"{years:g}{'M' if 'mo' in unit else 'D'}"
             return years
@@ -145,7 +156,7 @@ class Table:
                 with self.at(row, column):
                     read[key] = None if cells.is_missing(cell) else cells.number(cell, None, is_small=True)
             found.append(read[key])
-        named = {column: _unit_named(self.header.cells[column]) for column in {column for _, column in spots}}
+        named = {column: _unit_named(self._units[column]) for column in {column for _, column in spots}}
         bare = [
             (abs(each[0]), spot)
             for each, spot in zip(found, spots, strict=True)

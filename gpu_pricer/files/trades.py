@@ -72,6 +72,10 @@ def read_trades(rows: list[Row], options: ReadOptions, notes: list[str], given: 
     table = Table(rows, options, notes, header, keeps_hashes=True)
     fields = _fields(table)
     kind = next((column for column, path in fields.items() if path == ["type"]), 0)
+    # The usual notional of 1 would give such a trade a price that is wrong and looks right.
+    for row, column in ((row, column) for row in table.rows for column in fields if fields[column] == ["notional"]):
+        if row.cells[column] == "":
+            raise InputError(f"{table.place(row, column)}: other trades have a notional; give this one its own")
     filled = [(row, column) for row in table.rows for column in fields if row.cells[column] != ""]
     numbers = [(row, column) for row, column in filled if cells.is_number(row.cells[column])]
     rates = [

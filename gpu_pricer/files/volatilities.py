@@ -90,6 +90,8 @@ def read_volatilities(rows: list[Row], options: ReadOptions, notes: list[str], g
                 trade = _trade(options, index, **terms)
             places[(len(quotes),)] = table.place(*spot)
             quotes.append({"trade": trade, holds: figure, **extras})
+    if len(quotes) < len(entries):
+        notes.append(f"{len(entries) - len(quotes):,} empty cells were left out")
     if not (index or options.frequency):
         notes.append(
             "with no index, swaps pay fixed yearly and floating rates are for 6M; set index or frequency if not"
