@@ -1,6 +1,8 @@
 """The HTTP service: `uvicorn api.main:app`, or `gpu-pricer serve`."""
 
+import ctypes
 import gc
+import platform
 import sqlite3
 import sys
 from collections.abc import AsyncIterator
@@ -25,6 +27,14 @@ from gpu_pricer.errors import Problem
 
 # The event loop waits this long for its turn each time that a request's thread is running Python.
 SWITCH_SECONDS = 0.001
+M_ARENA_MAX = -8
+
+
+def _suit_many_threads() -> None:
+    sys.setswitchinterval(SWITCH_SECONDS)
+    # Glibc would give the threads heaps of their own, and each would grow to the largest request that it ever served.
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
 
 
 async def _refused(request: Request, error: Any) -> Response:
@@ -42,7 +52,7 @@ def create_app(settings: ServiceSettings) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         log_as_json()
-        sys.setswitchinterval(SWITCH_SECONDS)
+        _suit_many_threads()
         app.state.service = await to_thread.run_sync(Service, settings)
         # The libraries' objects live as long as the service; without this, each full collection walks them all.
         gc.freeze()

@@ -1,6 +1,7 @@
 """What one process of the service holds while it runs."""
 
 import sqlite3
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import gpu_pricer
@@ -24,6 +25,9 @@ class Service:
         self.access, self.admission = Access(settings.api_keys, settings.cors_origins), Admission(settings)
         # An abandoned request keeps its thread until its next check.
         self.threads = ThreadPoolExecutor(2 * settings.requests, thread_name_prefix="requests")
+        # They start now, because starting them in a burst of requests would hold up the event loop.
+        all_there = threading.Barrier(settings.requests)
+        list(self.threads.map(lambda _: all_there.wait(), range(settings.requests)))
         self._runner: Runner | None = None
         try:
             self._runner = Runner(Store(settings.data_dir), settings)

@@ -2,6 +2,8 @@
 
 import random
 import re
+import subprocess
+import sys
 import tempfile
 import time
 from collections import Counter
@@ -22,6 +24,17 @@ from gpu_pricer.settings import settings
 from tools.serving import Server, serving
 
 CLIENTS, SECONDS, KILLS = 50, 60, 20
+# In a process of its own, so that it does not wait for the clients' threads.
+_PROBE = """
+import http.client, sys, time
+end = time.monotonic() + int(sys.argv[2])
+while (started := time.monotonic()) < end:
+    connection = http.client.HTTPConnection("127.0.0.1", int(sys.argv[1]))
+    connection.request("GET", "/health")
+    assert connection.getresponse().status == 200
+    print(time.monotonic() - started)
+    time.sleep(0.05)
+"""
 
 
 def _resident_megabytes(server: Server) -> float:
@@ -46,13 +59,15 @@ def load() -> None:
                 waits[kind].append(time.monotonic() - started)
 
         clients = pool.map(keep_asking, ("small" if number % 10 else "large" for number in range(CLIENTS)))
-        watcher, memory = gpu_pricer.Client(server.url, retries=0), []
-        while (started := time.monotonic()) < end:
-            watcher.health()
-            waits["health"].append(time.monotonic() - started)
+        probe, memory = (
+            subprocess.Popen([sys.executable, "-c", _PROBE, str(server.port), str(SECONDS)], stdout=subprocess.PIPE),
+            [],
+        )
+        while time.monotonic() < end:
             memory.append(_resident_megabytes(server))
             time.sleep(0.05)
         list(clients)
+        waits["health"] = [float(line) for line in probe.communicate()[0].split()]
     rows = (
         [kind, len(each), *(f"{1000 * n:,.0f}" for n in np.percentile(each, [50, 99, 100]))]
         for kind, each in waits.items()
@@ -84,31 +99,47 @@ def kills() -> None:
 
 
 def cluster() -> None:
+    import dask
     from distributed import LocalCluster
 
     from gpu_pricer.spreading import anywhere
 
     backend, usual = choose_backend("cpu"), settings()
-    requests = {"A": plain("A", 4_000_000), "C": plain("C", 400_000)}
+    requests = {"A": plain("A", 3_000_000), "C": plain("C", 400_000)}
     requests["1,000 trades in the LMM"] = plain("A", 300_000) | {"trades": WORKLOADS["C"]["trades"]}
 
-    def on(address: str | None, name: str) -> None:
-        anywhere.settings, backend.threads = lambda: usual.model_copy(update={"scheduler": address}), 1
+    def on(address: str | None, threads: int, name: str) -> None:
+        anywhere.settings, backend.threads = lambda: usual.model_copy(update={"scheduler": address}), threads
         totals[name].add(gpu_pricer.price(requests[name]).total)
         anywhere.settings, backend.threads = settings, usual.threads
 
     totals, rows = {name: set() for name in requests}, []
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    # Dask's own profiler and clock would take a tenth of a core from the workers being timed.
+    dask.config.set({"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"})
     with LocalCluster(n_workers=1, **options) as one, LocalCluster(n_workers=2, **options) as two:
         for name, request in requests.items():
-            addresses = {"here": None, "one": one.scheduler_address, "two": two.scheduler_address}
-            seconds = median_seconds({where: partial(on, address, name) for where, address in addresses.items()}, 3)
+            ways = {
+                "here": (None, 1),
+                "threads": (None, 2),
+                "one": (one.scheduler_address, 1),
+                "two": (two.scheduler_address, 1),
+            }
+            seconds = median_seconds({where: partial(on, *way, name) for where, way in ways.items()}, 3)
             book = Book(gpu_pricer.PriceRequest.read(request))
             block = backend.block_paths(make_plan(book.contracts, book.model, Stepping()).program)
             costs = (f"{1000 * seconds[where] * block / request['method']['paths']:.1f}" for where in ("here", "one"))
             times = (f"{seconds[where]:.1f}" for where in ("one", "two"))
             rows.append(
-                [name, f"{block:,}", *costs, *times, f"{seconds['one'] / seconds['two']:.2f}", len(totals[name]) == 1]
+                [
+                    name,
+                    f"{block:,}",
+                    *costs,
+                    *times,
+                    f"{seconds['one'] / seconds['two']:.2f}",
+                    f"{seconds['here'] / seconds['threads']:.2f}",
+                    len(totals[name]) == 1,
+                ]
             )
     headings = [
         "Workload",
@@ -118,6 +149,7 @@ def cluster() -> None:
         "One worker, s",
         "Two, s",
         "Ratio",
+        "That of two threads",
         "Same bits",
     ]
     print_table("A cluster on one machine", headings, rows)

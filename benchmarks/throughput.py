@@ -11,7 +11,8 @@ from benchmarks.timing import median_seconds, paths_for, print_table
 from benchmarks.workloads import WORKLOADS, plain
 from gpu_pricer.selection import choose_backend
 
-SECONDS = 2.0
+# Long enough that our set-up, which is timed with our paths, does not decide the result.
+SECONDS = 4.0
 
 
 def ours(workload: str, paths: int, **method: object) -> tuple[float, float]:
@@ -31,7 +32,7 @@ def paths_a_second(contenders: dict[str, Peer]) -> dict[str, float]:
     for name, (other, other_error) in answers.items():
         if abs(other - price) > 4 * math.hypot(error, other_error):
             raise SystemExit(f"{name} prices at {other} +- {other_error}, against {price} +- {error}")
-    seconds = median_seconds({name: partial(run, paths[name]) for name, run in contenders.items()})
+    seconds = median_seconds({name: partial(run, paths[name]) for name, run in contenders.items()}, 3)
     return {name: paths[name] / seconds[name] for name in contenders}
 
 
@@ -59,8 +60,8 @@ def threads() -> None:
         backend.threads = usual
 
     def speed_up(workload: str) -> str:
-        paths = paths_for(partial(on_threads, 2, workload), 2 * SECONDS)
-        seconds = median_seconds({str(count): partial(on_threads, count, workload, paths) for count in (1, 2)}, 5)
+        paths = paths_for(partial(on_threads, 2, workload), SECONDS)
+        seconds = median_seconds({str(count): partial(on_threads, count, workload, paths) for count in (1, 2)}, 3)
         return f"{seconds['1'] / seconds['2']:.2f}"
 
     print_table("Two threads against one", list(WORKLOADS), [map(speed_up, WORKLOADS)])

@@ -1,5 +1,6 @@
 """Timing on a machine whose speed drifts: contenders take turns, and each is judged by its median."""
 
+import math
 import statistics
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -22,8 +23,8 @@ def paths_for(run: Callable[[int], Any], seconds: float) -> int:
     """A number of paths that takes about this long. Finding it also compiles and warms the contender."""
     paths = 4096
     run(paths)
-    while (taken := median_seconds({"": lambda paths=paths: run(paths)}, 1)[""]) < seconds / 2:
-        paths *= 2
+    while (taken := median_seconds({"": lambda paths=paths: run(paths)}, 1)[""]) < 0.7 * seconds:
+        paths = 4096 * math.ceil(paths * min(seconds / taken, 16) / 4096)
     return max(1, round(paths * seconds / taken / 4096)) * 4096
 
 

@@ -22,6 +22,7 @@ LANE_FUNCTION Reals operator+(Reals a, Reals b) { return a.value + b.value; }
 LANE_FUNCTION Reals operator-(Reals a, Reals b) { return a.value - b.value; }
 LANE_FUNCTION Reals operator*(Reals a, Reals b) { return a.value * b.value; }
 LANE_FUNCTION Reals operator/(Reals a, Reals b) { return a.value / b.value; }
+LANE_FUNCTION Reals quick_ratio(Reals a, Reals b) { return a / b; }
 LANE_FUNCTION bool operator>(Reals a, Reals b) { return a.value > b.value; }
 
 #ifdef SINGLE_PRECISION

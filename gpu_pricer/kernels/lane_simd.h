@@ -50,6 +50,18 @@ LANE_FUNCTION RealVector vector_larger(RealVector a, RealVector b) { return a > 
 LANE_FUNCTION RealVector vector_smaller(RealVector a, RealVector b) { return a < b ? a : b; }
 #endif
 
+#if VECTOR_BYTES == 64 && defined(__AVX512F__)
+// At this width a division takes twice as long as an estimate refined by Newton's steps, each of which doubles its bits.
+LANE_FUNCTION RealVector vector_quick_ratio(RealVector a, RealVector b) {
+  b = vector_smaller(RealVector{} + Scalar(sizeof(Scalar) == 8 ? 1e150 : 1e18), b);
+  RealVector inverse = INTRINSIC(rcp14)(b), miss = 1 - b * inverse, ratio = a * inverse;
+  ratio += ratio * miss;
+  return sizeof(Scalar) == 8 ? ratio + ratio * (miss * miss) : ratio;
+}
+#else
+LANE_FUNCTION RealVector vector_quick_ratio(RealVector a, RealVector b) { return a / b; }
+#endif
+
 template <class Vector, class Element>
 struct Pack {
   Vector part[VECTORS];
@@ -88,6 +100,8 @@ LANEWISE(Words, operator>(const Reals& a, const Reals& b), WordVector(a.part[v] 
 LANEWISE(Words, as_bits(const Reals& x), WordVector(x.part[v]))
 LANEWISE(Reals, as_real(const Words& x), RealVector(x.part[v]))
 LANEWISE(Reals, square_root(const Reals& x), vector_root(x.part[v]))
+// For a positive divisor, which may be infinite.
+LANEWISE(Reals, quick_ratio(const Reals& a, const Reals& b), vector_quick_ratio(a.part[v], b.part[v]))
 // A NaN in the second argument comes through.
 LANEWISE(Reals, larger(const Reals& a, const Reals& b), vector_larger(a.part[v], b.part[v]))
 LANEWISE(Reals, smaller(const Reals& a, const Reals& b), vector_smaller(a.part[v], b.part[v]))

@@ -55,7 +55,9 @@ struct Sweep {
 
  private:
   // time * (1 - y / (base + y)), written so that an infinite y is harmless.
-  static LANE_FUNCTION Reals rest_of(Scalar time, Scalar base, const Reals& y) { return time * base / (y + base); }
+  static LANE_FUNCTION Reals rest_of(Scalar time, Scalar base, const Reals& y) {
+    return quick_ratio(time * base, y + base);
+  }
 
   // Neighbours move almost alike, so each one's growth is its neighbour's times a short polynomial.
   // Each loop does one short job, so that the processor overlaps many forwards.

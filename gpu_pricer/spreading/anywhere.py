@@ -9,7 +9,7 @@ from gpu_pricer.spreading.devices import on_devices
 from gpu_pricer.spreading.threads import Item, Outcome, ordered_map
 
 # In the units of limits.WORK. Less than the first is done here before it could be sent; the second hides a task's cost.
-SPREAD_WORK, TASK_WORK = 5e9, 2.5e9
+SPREAD_WORK, TASK_WORK = 5e9, 6e9
 
 
 def spread_map(

@@ -36,7 +36,9 @@ def _client(address: str) -> Any:
     with _lock:
         if address not in _clients or _clients[address].status == "closed":
             try:
-                _clients[address] = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+                _clients[address] = Client(
+                    address, timeout=CONNECT_SECONDS, set_as_default=False, direct_to_workers=True
+                )
             except (OSError, ValueError):
                 raise UnavailableError("the cluster's scheduler does not answer; check GPU_PRICER_SCHEDULER") from None
         return _clients[address]
