@@ -77,7 +77,7 @@ def serve(
     host: Annotated[str, typer.Option(help="The address to listen on; 0.0.0.0 opens it to the network.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")] = 8000,
 ) -> None:
-    """Run the HTTP service, with the workbench at / and the reference at /docs."""
+    """Run the HTTP service and its workbench."""
     import uvicorn
 
     from api.access import is_loopback, warn_of_open_door
@@ -182,6 +182,9 @@ def _add_command(operation: Operation) -> None:
     ) -> None:
         with _explained():
             files = {role: _content(each) for role, each in given.items() if each}
+            if file and Path(str(getattr(file, "name", ""))).suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls"):
+                flags = ", ".join(f"--{role}" for role in operation.roles)
+                raise InputError(f"this is a table and no JSON request; give it after one of {flags}")
             if not (file or files or fields):
                 raise InputError("give a JSON request; --help shows the other ways")
             document = _with_fields(read_json(_content(file)) if file else {}, _pairs(fields, "--set"))
@@ -191,7 +194,9 @@ def _add_command(operation: Operation) -> None:
     *own, _ = inspect.signature(command).parameters.values()
     own = [each for each in own if each.name != "report" or "html" in operation.forms]
     for role in operation.roles:
-        kind = Annotated[typer.FileBinaryRead | None, typer.Option(help=f"A CSV or Excel file of the {role}.")]
+        kind = Annotated[
+            typer.FileBinaryRead | None, typer.Option(metavar="FILE", help=f"A CSV or Excel file of the {role}.")
+        ]
         own.append(inspect.Parameter(role, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind))
     command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
     command.__annotations__ = {each.name: each.annotation for each in own}
@@ -226,7 +231,7 @@ def models() -> None:
 
 @app.command()
 def backends() -> None:
-    """Try each backend here, and say which is used and why any other is not."""
+    """Say which backend is used here, and why any other is not."""
     health = gpu_pricer.health()
     for name in health.backends:
         typer.echo(health.describe(name))

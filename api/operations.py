@@ -111,7 +111,7 @@ OPERATIONS = {
         ),
         Operation(
             "exposures",
-            "A book's exposures, interest income, repricing gap and IRRBB shocks.",
+            "A book's exposures, income, repricing gap and IRRBB shocks.",
             ExposuresRequest,
             ExposuresResponse,
             gpu_pricer.exposures,

@@ -15,7 +15,7 @@ import numpy as np
 
 import gpu_pricer
 from benchmarks.timing import median_seconds, print_table
-from benchmarks.workloads import HULL_WHITE, WORKLOADS, bermudan, flat, mixed_book, plain
+from benchmarks.workloads import HULL_WHITE, bermudan, flat, mixed_book, plain
 from gpu_pricer.book import Book
 from gpu_pricer.models.base import Stepping
 from gpu_pricer.montecarlo.plan import make_plan
@@ -105,8 +105,7 @@ def cluster() -> None:
     from gpu_pricer.spreading import anywhere
 
     backend, usual = choose_backend("cpu"), settings()
-    requests = {"A": plain("A", 3_000_000), "C": plain("C", 400_000)}
-    requests["1,000 trades in the LMM"] = plain("A", 300_000) | {"trades": WORKLOADS["C"]["trades"]}
+    requests = {"A": plain("A", 3_000_000), "C": plain("C", 600_000)}
 
     def on(address: str | None, threads: int, name: str) -> None:
         anywhere.settings, backend.threads = lambda: usual.model_copy(update={"scheduler": address}), threads

@@ -41,6 +41,10 @@ def test_bad_input_goes_to_standard_error_with_its_field():
     assert outcome.stderr.startswith("Error: trades[0].strike: 3.5 looks like a percentage")
 
 
+def test_a_table_in_place_of_the_request_is_pointed_to_its_option():
+    assert "--history" in run("history", str(ROOT / "examples/files/history.csv")).stderr
+
+
 def test_a_long_run_shows_progress_on_a_terminal_only(monkeypatch):
     monkeypatch.setattr(cli, "SECONDS_BEFORE_PROGRESS", 0)
     document = request(HULL_WHITE, BOOK)

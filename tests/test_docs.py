@@ -7,8 +7,10 @@ from contextlib import chdir
 from pathlib import Path
 
 import pytest
+from support import HULL_WHITE, request
 from typer.testing import CliRunner
 
+import gpu_pricer
 from api import cli
 from api.operations import OPERATIONS
 from api.settings import ServiceSettings
@@ -45,6 +47,11 @@ def test_each_command_runs_and_prints_what_is_shown(block):
     for command, *shown in (part.splitlines() for part in block.replace("\\\n", "").split("$ ")[1:]):
         printed = [line.split() for line in run(*shlex.split(command)[1:]).splitlines()]
         assert [line for line in shown if line.split() not in printed] == []
+
+
+@blocks("json")
+def test_each_trade_prices(block):
+    assert gpu_pricer.price(request(HULL_WHITE, json.loads(block), paths=4096)).total.standard_error > 0
 
 
 @blocks("python")

@@ -15,7 +15,7 @@ from api.jobs.store import Store
 from tools.serving import eventually, serving
 
 SMALL = request(HULL_WHITE, BOOK, paths=2000)
-LONG = request(CIR, BOOK[3], paths=600_000, steps_per_year=100)
+LONG = request(CIR, BOOK[3], paths=500_000, steps_per_year=100)
 ENDLESS = request(CIR, BOOK[3], paths=10**8, steps_per_year=100)
 
 

@@ -16,6 +16,9 @@ ROOT = Path(__file__).parents[1]
         ("gpu_pricer", r"api\b"),
         ("gpu_pricer/products", r"gpu_pricer\.(models|montecarlo|backends)"),
         ("gpu_pricer/models", r"gpu_pricer\.(products|backends)"),
+        ("gpu_pricer/files", r"gpu_pricer\.(models|montecarlo|backends|calibration|cubes|alm)"),
+        ("gpu_pricer/montecarlo", r"gpu_pricer\.(calibration|cubes|alm|files|risk|grids)"),
+        ("gpu_pricer/spreading", r"gpu_pricer\.(products|models|montecarlo)"),
         ("gpu_pricer/market", r"gpu_pricer\.(products|models|montecarlo|backends)"),
     ],
 )
