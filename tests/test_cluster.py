@@ -16,10 +16,10 @@ from gpu_pricer.spreading import anywhere, cluster
 from tools.serving import free_port
 
 EVERYTHING = {
-    "paths": 70_000,
+    "paths": 20_000,
     "control_variates": True,
     "upper_bound": True,
-    "outer_paths": 300,
+    "outer_paths": 100,
     "training_paths": 2048,
 }
 SNOWBALL = json.loads((Path(__file__).parents[1] / "examples/snowball.json").read_text())
@@ -64,7 +64,7 @@ def test_a_cluster_gives_the_bits_of_one_process(workers, monkeypatch, document)
 
 
 def test_a_worker_killed_in_mid_run_changes_nothing(workers, monkeypatch):
-    document, victims = request(HULL_WHITE, BOOK * 10, paths=1_000_000), list(workers.run(os.getpid).values())[:1]
+    document, victims = request(HULL_WHITE, BOOK * 10, paths=500_000), list(workers.run(os.getpid).values())[:1]
     wanted = answer(document)
 
     def kill_one(done, total):

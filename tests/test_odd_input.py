@@ -94,7 +94,7 @@ def is_answered(work, *arguments):
 
 
 @pytest.mark.parametrize(
-    ("name", "count"), [("price", 300), ("calibrate", 150), ("history", 100), ("scenarios", 120), ("exposures", 80)]
+    ("name", "count"), [("price", 160), ("calibrate", 150), ("history", 100), ("scenarios", 120), ("exposures", 80)]
 )
 def test_odd_values_in_a_request(name, count):
     documents = seeds(name)

@@ -37,8 +37,9 @@ def path_warnings(
     if dominated.any():
         message = "a single path makes much of the variance, so the standard error is unreliable; use more paths."
         warnings.append(f"{trades_named(np.flatnonzero(dominated))}: {message}")
+    plain_squares = moments.units * moments.path_variance
     if replicated := [
-        t for t, row in plan.plain_rows.items() if t < plan.trades and squares[t] < 1e-10 * moments.squares[row]
+        t for t, row in plan.plain_rows.items() if t < plan.trades and squares[t] < 1e-10 * plain_squares[row]
     ]:
         message = "the controls matched the payoff on every path, so the standard error does not bound the price."
         warnings.append(f"{trades_named(replicated)}: {message}")
