@@ -11,21 +11,21 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 from rich.console import Console
-from rich.progress import Progress
+from rich.progress import Progress as ProgressBar
 
 import gpu_pricer
 from api.documents import read_json
 from api.operations import OPERATIONS, Operation
 from api.settings import ServiceSettings
-from api.tables import answer_tables, plain
+from api.terminal import answer_tables, plain
 from gpu_pricer import InputError, UnavailableError, limits
 from gpu_pricer.cubes.page import report_page
 from gpu_pricer.errors import quoted
 from gpu_pricer.files.options import ReadOptions
 from gpu_pricer.files.reading import ROLES, FiledRequest, read_content
 from gpu_pricer.files.whole import written_whole
-from gpu_pricer.montecarlo import engine
 from gpu_pricer.settings import settings
+from gpu_pricer.watch import Progress
 
 SECONDS_BEFORE_PROGRESS = 0.5
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -92,10 +92,10 @@ def serve(
 
 
 @contextmanager
-def _progress_bar() -> Iterator[engine.Progress]:
+def _progress_bar() -> Iterator[Progress]:
     """Shown on a terminal, once a run has proved long."""
     console, started = Console(stderr=True), time.monotonic()
-    bar = Progress(console=console, transient=True)
+    bar = ProgressBar(console=console, transient=True)
     task = bar.add_task("Working", total=None)
 
     def show(done: int, total: int) -> None:

@@ -8,7 +8,7 @@ from api.examples import EXAMPLES
 from api.operations import JSON, MEDIA_TYPES, OPERATIONS, Operation
 from api.refusals import Refusal
 from gpu_pricer.files.options import ReadOptions
-from gpu_pricer.response import Job
+from gpu_pricer.status import Job
 
 _MEANINGS = {
     401: "A key is needed",

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, ClassVar
 
 import gpu_pricer
 from gpu_pricer.alm.terms import ExposuresRequest, ExposuresResponse
@@ -14,8 +14,9 @@ from gpu_pricer.cubes.terms import ScenariosRequest, ScenariosResponse
 from gpu_pricer.files import writing
 from gpu_pricer.files.reading import FiledRequest
 from gpu_pricer.history.terms import HistoryRequest, HistoryResponse
-from gpu_pricer.montecarlo.engine import Progress
+from gpu_pricer.tabular import tables_of
 from gpu_pricer.terms import Terms
+from gpu_pricer.watch import Progress
 
 JSON = "application/json"
 MEDIA_TYPES = {"json": JSON, "report": JSON, "html": "text/html; charset=utf-8", **writing.MEDIA_TYPES}
@@ -34,23 +35,40 @@ class Operation:
     forms: tuple[str, ...] = ("json", "csv", "xlsx")
     is_long: bool = True
     """If so, it reports progress, and can be a job."""
+    is_large: ClassVar[bool] = False
+    """If so, its file may not fit in memory."""
 
     def answer(self, request: FiledRequest, form: str, file: BinaryIO | None, progress: Progress | None = None) -> Any:
         """Also writes it to any file, in this form."""
         with request.traced():
-            if self.name == "scenarios" and form != "json":
-                answer = write_scenarios(request.document, file if form in WRITERS else None, form, progress)
-            else:
-                answer = self.run(request.document, **({"progress": progress} if self.is_long else {}))
+            answer = self._worked(request.document, form, file, progress)
         if request.warnings:
             answer = answer.model_copy(update={"warnings": request.warnings + answer.warnings})
-        if file is None or (self.name == "scenarios" and form in WRITERS):
-            return answer
-        if form in writing.MEDIA_TYPES:
-            file.write(writing.written(answer, form))
-        else:
-            file.write((report_page(answer) if form == "html" else answer.to_json()).encode())
+        if file is not None:
+            file.write(self._content(answer, form))
         return answer
+
+    def _worked(self, document: Any, form: str, file: BinaryIO | None, progress: Progress | None) -> Any:
+        return self.run(document, progress=progress) if self.is_long else self.run(document)
+
+    def _content(self, answer: Any, form: str) -> bytes:
+        return answer.to_json().encode() if form == "json" else writing.written(tables_of(answer), form)
+
+
+class CubeOperation(Operation):
+    """Outside JSON, a cube goes to its file as it is made, and the answer has only the report."""
+
+    is_large = True
+
+    def _worked(self, document: Any, form: str, file: BinaryIO | None, progress: Progress | None) -> Any:
+        if form == "json":
+            return super()._worked(document, form, file, progress)
+        return write_scenarios(document, file if form in WRITERS else None, form, progress)
+
+    def _content(self, answer: Any, form: str) -> bytes:
+        if form in WRITERS:
+            return b""
+        return (report_page(answer) if form == "html" else answer.to_json()).encode()
 
 
 _MARKET, _BOOK = ("curve", "fixings"), ("curve", "fixings", "trades")
@@ -100,7 +118,7 @@ OPERATIONS = {
             ("history",),
             is_long=False,
         ),
-        Operation(
+        CubeOperation(
             "scenarios",
             "Simulate a cube of curves, with a report that validates it.",
             ScenariosRequest,

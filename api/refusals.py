@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from gpu_pricer import InputError, UnavailableError
 from gpu_pricer.errors import Problem
-from gpu_pricer.selection import choose_backend
+from gpu_pricer.montecarlo.selection import choose_backend
 
 RETRY_SECONDS = {429: 1, 503: 5}
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)

@@ -12,7 +12,7 @@ from api.jobs.store import Store
 from api.monitoring import log
 from api.refusals import RefusedError
 from api.settings import ServiceSettings
-from gpu_pricer.selection import choose_backend
+from gpu_pricer.montecarlo.selection import choose_backend
 from gpu_pricer.spreading.cluster import worker_threads
 
 

@@ -2,18 +2,15 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-from pydantic import BeforeValidator, Field, SecretStr, field_validator
+from pydantic import Field, SecretStr, field_validator
 from pydantic_settings import NoDecode
 
 from gpu_pricer.settings import Settings
+from gpu_pricer.terms import CommaSeparated
 
 SHORTEST_KEY = 16
-
-
-def _listed(given: Any) -> Any:
-    return [part.strip() for part in given.split(",")] if isinstance(given, str) else given
 
 
 def _usual_data_dir() -> Path:
@@ -21,8 +18,8 @@ def _usual_data_dir() -> Path:
 
 
 class ServiceSettings(Settings):
-    api_keys: Annotated[list[SecretStr], NoDecode, BeforeValidator(_listed)] = []  # noqa: RUF012
-    cors_origins: Annotated[list[str], NoDecode, BeforeValidator(_listed)] = []  # noqa: RUF012
+    api_keys: Annotated[list[SecretStr], NoDecode, CommaSeparated] = []  # noqa: RUF012
+    cors_origins: Annotated[list[str], NoDecode, CommaSeparated] = []  # noqa: RUF012
     requests: int = Field(default=64, ge=1, le=1000)
     deadline_seconds: float = Field(default=300, gt=0, le=86_400)
     request_work: float = Field(default=2e12, gt=0)

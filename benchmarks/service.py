@@ -18,8 +18,8 @@ from benchmarks.timing import median_seconds, print_table
 from benchmarks.workloads import HULL_WHITE, bermudan, flat, mixed_book, plain
 from gpu_pricer.book import Book
 from gpu_pricer.models.base import Stepping
-from gpu_pricer.montecarlo.plan import make_plan
-from gpu_pricer.selection import choose_backend
+from gpu_pricer.montecarlo.selection import choose_backend
+from gpu_pricer.programs.plan import make_plan
 from gpu_pricer.settings import settings
 from tools.serving import Server, serving
 

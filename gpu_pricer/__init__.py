@@ -8,12 +8,12 @@ from gpu_pricer.client import Client, ServiceError
 from gpu_pricer.cubes.doors import scenarios
 from gpu_pricer.errors import InputError
 from gpu_pricer.files.reading import read_file
-from gpu_pricer.files.writing import to_frame
 from gpu_pricer.history.cleaning import clean_history
+from gpu_pricer.montecarlo.selection import health
 from gpu_pricer.pricing import curves, price
 from gpu_pricer.request import CurvesRequest, PriceRequest
 from gpu_pricer.response import CurvesResponse, PriceResponse
-from gpu_pricer.selection import health
+from gpu_pricer.tabular import to_frame
 from gpu_pricer.version import VERSION as __version__
 
 __all__ = [

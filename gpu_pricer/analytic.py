@@ -20,14 +20,14 @@ BATCH_TERMS = 200_000
 
 def claim_values(claims: Claims, model: Model) -> Floats:
     """NaN where there is no closed form."""
-    means = group_sums(claims.owners, claims.weights * model.curve.discount(claims.maturities), len(claims))
+    means = claims.on_curve(model.curve)
     means[claims.optional] = np.maximum(means[claims.optional], 0)
     live = claims.optional & (claims.times > INSTANT)
     batches = np.cumsum(claims.sizes * live) // BATCH_TERMS
     for batch in np.unique(batches[live]):
         chosen = live & (batches == batch)
         options = claims.select(chosen).netted()
-        receipts = group_sums(options.owners, (options.weights > 0) * 1.0, len(options))
+        receipts = options.sums((options.weights > 0) * 1.0)
         uncertain = (receipts > 0) & (receipts < options.sizes)
         if uncertain.any():
             means[np.flatnonzero(chosen)[uncertain]] = model.option_values(options.select(uncertain))

@@ -16,6 +16,7 @@ from typing import Self
 import numpy as np
 
 from gpu_pricer.arrays import INSTANT, Flags, Floats, Integers, changes, group_sums, repeated
+from gpu_pricer.market.interpolation import Curve
 
 SHARE = 1000.0
 # VARIANCE + t is a model's hidden state at t, deflated. Only exercise policies observe it; it is no martingale.
@@ -80,6 +81,10 @@ class Claims:
     def sums(self, terms: Floats) -> Floats:
         """From a number for each term to their sum for each claim."""
         return group_sums(self.owners, terms, len(self))
+
+    def on_curve(self, curve: Curve) -> Floats:
+        """What each sum is worth today, before its scale and any positive part."""
+        return self.sums(self.weights * curve.discount(self.maturities))
 
     def are_certain(self, payments: Floats) -> Flags:
         """A claim on the zero of its own payment date alone pays the same on every path."""

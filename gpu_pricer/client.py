@@ -18,7 +18,8 @@ from gpu_pricer.cubes.terms import ScenariosResponse
 from gpu_pricer.errors import InputError, Problem
 from gpu_pricer.files.whole import written_whole
 from gpu_pricer.history.terms import HistoryResponse
-from gpu_pricer.response import Answer, CurvesResponse, Health, Job, Jobs, PriceResponse
+from gpu_pricer.response import Answer, CurvesResponse, PriceResponse
+from gpu_pricer.status import Health, Job, Jobs
 from gpu_pricer.terms import Terms
 
 Request = Terms | Mapping[str, Any]

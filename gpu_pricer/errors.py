@@ -41,8 +41,8 @@ class InputError(ValueError):
         return cls.of([_problem(detail, document) for detail in error.errors(include_url=False)[:MOST_PROBLEMS]])
 
 
-class MarketError(InputError):
-    """An InputError whose location starts at the request, wherever it was found."""
+class RootedInputError(InputError):
+    """Its location starts at the root of the request, wherever it was found."""
 
 
 @contextmanager
@@ -51,7 +51,7 @@ def located(*location: str | int) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if not isinstance(error, MarketError):
+        if not isinstance(error, RootedInputError):
             error.problems = [Problem(loc=location + problem.loc, msg=problem.msg) for problem in error.problems]
         raise
 

@@ -15,7 +15,6 @@ from gpu_pricer.errors import InputError
 from gpu_pricer.grids.valuation import value_on_grids
 from gpu_pricer.market.clock import Clock
 from gpu_pricer.market.interpolation import Curve
-from gpu_pricer.montecarlo.engine import Progress
 from gpu_pricer.report import results_and_total
 from gpu_pricer.request import Analytic, CurvesRequest, MonteCarlo, PriceRequest
 from gpu_pricer.response import CurvePoints, CurvesResponse, PriceResponse, Run
@@ -24,6 +23,7 @@ from gpu_pricer.risk.repricers import ExactRepricer, SimulatedRepricer
 from gpu_pricer.simulated import SimulatedBook
 from gpu_pricer.variances import add_variances
 from gpu_pricer.version import VERSION
+from gpu_pricer.watch import Progress
 
 
 def price(request: PriceRequest | Mapping[str, Any], *, progress: Progress | None = None) -> PriceResponse:

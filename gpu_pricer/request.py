@@ -1,5 +1,6 @@
 """The requests: one schema for HTTP, the command line and Python."""
 
+import secrets
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -28,6 +29,10 @@ class Paths(Terms):
     """Of the paths. Sums, exercise policies and Greeks are always in float64."""
     steps_per_year: Annotated[int, Field(ge=1, le=limits.STEPS_PER_YEAR), Whole] | None = None
     """A model chooses its own if it is left out. The Gaussian and equity models step exactly."""
+
+    def seed_or_drawn(self) -> int:
+        """A drawn one is small enough to survive JavaScript and spreadsheets."""
+        return secrets.randbits(48) if self.seed is None else self.seed
 
 
 class MonteCarlo(Paths):

@@ -2,7 +2,6 @@
 
 import copy
 import math
-import secrets
 import time
 from collections.abc import Callable
 from typing import Any
@@ -18,15 +17,15 @@ from gpu_pricer.models.base import Stepping
 from gpu_pricer.montecarlo.controls import Controls, controls_for
 from gpu_pricer.montecarlo.diagnostics import path_warnings, require_finite
 from gpu_pricer.montecarlo.distribution import MOST_TRADES, distributions
-from gpu_pricer.montecarlo.draws import PILOT, REPLICATES, Sampling
-from gpu_pricer.montecarlo.engine import Engine, Progress, Tally, simulate_all
-from gpu_pricer.montecarlo.plan import make_plan
+from gpu_pricer.montecarlo.engine import Engine, Tally, simulate_all
+from gpu_pricer.montecarlo.selection import backend_warnings, choose_backend
 from gpu_pricer.products.contract import Measure
+from gpu_pricer.programs.draws import PILOT, REPLICATES, Sampling
+from gpu_pricer.programs.plan import make_plan
 from gpu_pricer.request import MonteCarlo
 from gpu_pricer.response import PlainEstimate
-from gpu_pricer.selection import backend_warnings, choose_backend
 from gpu_pricer.valuation import Valuation
-from gpu_pricer.watch import watcher
+from gpu_pricer.watch import Progress, watcher
 
 USUAL_PATHS = 100_000
 FEWEST_AUTOMATIC_SOBOL_PATHS = 4096
@@ -58,8 +57,7 @@ class SimulatedBook:
         self.single = method.precision == "float32" and self.backend.is_compiled
         if self.single and not self.plan.program.simulation.suits_single:
             raise InputError("one step could take a rate past the range of float32; use float64", "method", "precision")
-        # A drawn seed stays small enough to survive JavaScript and spreadsheets.
-        self.seed = secrets.randbits(48) if method.seed is None else method.seed
+        self.seed = method.seed_or_drawn()
         antithetic = not sobol if method.antithetic is None else method.antithetic
         self.sampling = Sampling.of(self.plan.program.simulation.noise, self.seed, antithetic, sobol=sobol)
         if (distribution := book.request.distribution) and len(book.contracts) > MOST_TRADES:
@@ -105,8 +103,7 @@ class SimulatedBook:
         """The rows of one trade, on paths of their own."""
         contract, backend = self.book.contracts[trade], self.backend
         plan = make_plan([contract], self.book.model, self.stepping, controls={0: controls.inputs} if controls else {})
-        sampling = Sampling.of(plan.program.simulation.noise, self.seed, stream=PILOT, sobol=True)
-        pilot = Engine(plan, backend, sampling, self.policies.of([trade]))
+        pilot = Engine.on_sobol_points(plan, backend, self.seed, PILOT, self.policies.of([trade]))
         paths = range(max(512, min(PILOT_PATHS, PILOT_VALUES // plan.program.settlement.rows // 512 * 512)))
         return pilot, simulate_all(backend, plan.program, lambda block: pilot.values(block)[0], paths)
 
@@ -143,16 +140,21 @@ class SimulatedBook:
             more = min((growth - 1) * paths, affordable)
             paths = min(self.paths, paths + math.ceil(more / (2 * REPLICATES)) * 2 * REPLICATES)
 
-    def value(self, progress: Progress | None) -> Valuation:
+    def value(self, progress: Progress | None, is_the_answer: bool = True) -> Valuation:
         method, plan, backend, sampling = self.method, self.plan, self.backend, self.sampling
+        target = method.target_error
         self.policies.train(progress)
         with np.errstate(all="ignore"):
-            controls = [self._fitted(*pair) for pair in self.controls.items()]
-            options = {"single": self.single, "foresees": method.perfect_foresight, "measures": self._measures()}
-            engine = Engine(plan, backend, sampling, self.policies.of(), controls=controls, **options)  # type: ignore[arg-type]
-            engine.is_watched, target = (
-                watcher().wants_estimates and not getattr(self.book.model, "ignores_bands", False),
-                method.target_error,
+            engine = Engine(
+                plan,
+                backend,
+                sampling,
+                self.policies.of(),
+                controls=[self._fitted(*pair) for pair in self.controls.items()],
+                measures=self._measures(),
+                single=self.single,
+                foresees=method.perfect_foresight,
+                is_watched=is_the_answer and watcher().wants_estimates,
             )
             tally = (
                 self._reach_target(engine, target, progress) if target else engine.tally(range(self.paths), progress)
@@ -211,7 +213,7 @@ class SimulatedBook:
         book = copy.copy(self.book)
         book.model, book.request = model, book.request.model_copy(update={"distribution": None})
         same_draws = {"seed": self.seed, "paths": self.paths, "target_error": None, "estimate_bias": False}
-        plain = SimulatedBook(book, self.method.model_copy(update=same_draws), 0).value(progress)
+        plain = SimulatedBook(book, self.method.model_copy(update=same_draws), 0).value(progress, is_the_answer=False)
         assert plain.variances is not None
         for place, (price, error, variance) in enumerate(zip(plain.prices, plain.errors, plain.variances, strict=True)):
             valuation.add_details(

@@ -13,6 +13,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from gpu_pricer.errors import InputError, plain_name, quoted
 
 Valid = TypeVar("Valid")
+BASIS_POINT = 1e-4
 
 
 class Terms(BaseModel):
@@ -78,6 +79,16 @@ def require_same_length(terms: Terms, field: str, other: str) -> None:
         raise InputError(f"there are {count} {field} for {wanted} {other}; give one for each", field)
 
 
+def paired(field: str, other: str) -> Any:
+    """A validator for terms whose `field` has an entry for each of `other`."""
+
+    def check(terms: Terms) -> Terms:
+        require_same_length(terms, field, other)
+        return terms
+
+    return model_validator(mode="after")(check)
+
+
 def finite_number(given: Any) -> float:
     try:
         if isinstance(given, bool) or not isinstance(given, float | int | str | Real):
@@ -123,6 +134,9 @@ def _decimal(bare_limit: float) -> BeforeValidator:
     return BeforeValidator(decimal_reader(bare_limit), json_schema_input_type=float | str)
 
 
+CommaSeparated = BeforeValidator(
+    lambda given: list(map(str.strip, given.split(","))) if isinstance(given, str) else given
+)
 AnyCase = BeforeValidator(plain_name)
 Numeric = BeforeValidator(finite_number)
 Whole = BeforeValidator(_whole_number)

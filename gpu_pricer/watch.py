@@ -1,8 +1,11 @@
 """Lets whoever started some work follow it and stop it, without passing anything through every call."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+
+# Takes how much of a stage is done, and its total, which is 0 where it is not known.
+Progress = Callable[[int, int], None]
 
 
 class Watcher:

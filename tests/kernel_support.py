@@ -15,8 +15,8 @@ from gpu_pricer.backends.cpu import instruction_sets
 from gpu_pricer.backends.numpy import NumpyBackend
 from gpu_pricer.book import Book
 from gpu_pricer.models.base import Stepping
-from gpu_pricer.montecarlo.draws import Sampling
-from gpu_pricer.montecarlo.plan import make_plan
+from gpu_pricer.programs.draws import Sampling
+from gpu_pricer.programs.plan import make_plan
 
 KERNELS = Path(gpu_pricer.__file__).parent / "kernels"
 SHIMS = Path(__file__).parent / "shims"

@@ -15,13 +15,13 @@ from kernel_support import (
 from support import BOOK, HULL_WHITE, MODELS, each_model, lmm, prices, refusal, request, simulate
 
 import gpu_pricer
-from gpu_pricer import selection
 from gpu_pricer.backends.cpu import CpuBackend, instruction_sets
 from gpu_pricer.backends.numpy import NumpyBackend
-from gpu_pricer.montecarlo.draws import Sampling
+from gpu_pricer.montecarlo import selection
 from gpu_pricer.montecarlo.engine import Engine
+from gpu_pricer.montecarlo.trial import verified
+from gpu_pricer.programs.draws import Sampling
 from gpu_pricer.settings import usable_cores
-from gpu_pricer.trial import verified
 
 
 @each_instruction_set

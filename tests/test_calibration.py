@@ -24,7 +24,7 @@ from support import (
 )
 
 import gpu_pricer
-from gpu_pricer.files.writing import tables_of
+from gpu_pricer.tabular import tables_of
 
 
 def swaption(start, end, strike="atm", **terms):

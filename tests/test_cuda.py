@@ -14,8 +14,8 @@ from support import BOOK, HULL_WHITE, MODELS, each_model, flat, prices, request,
 import gpu_pricer
 from gpu_pricer.backends.base import UnavailableError
 from gpu_pricer.backends.cuda import CudaBackend, compile_options, cuda_source
-from gpu_pricer.selection import choose_backend
-from gpu_pricer.trial import verified
+from gpu_pricer.montecarlo.selection import choose_backend
+from gpu_pricer.montecarlo.trial import verified
 
 
 @pytest.fixture(scope="module")

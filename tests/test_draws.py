@@ -6,8 +6,9 @@ import pytest
 from kernel_support import each_instruction_set, kernels_for
 from scipy import special, stats
 
-from gpu_pricer.montecarlo.bridge import Bridge, Noise
-from gpu_pricer.montecarlo.draws import (
+from gpu_pricer.models.noise import Noise
+from gpu_pricer.programs.bridge import Bridge
+from gpu_pricer.programs.draws import (
     OUTER,
     REPLICATES,
     Sampling,

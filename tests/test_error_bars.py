@@ -5,7 +5,7 @@ from scipy import stats
 from support import CIR, HULL_WHITE, exact, lmm, request, simulate
 
 import gpu_pricer
-from gpu_pricer.montecarlo.moments import Moments, block_moments
+from gpu_pricer.programs.moments import Moments, block_moments
 
 CAP = {"type": "cap", "strike": 0.03, "start": 0.5, "end": 3, "frequency": "6M"}
 BOOK = [CAP, {"type": "zero_bond", "maturity": 3, "notional": 0.3}]

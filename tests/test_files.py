@@ -16,6 +16,7 @@ import gpu_pricer
 from api import cli
 from gpu_pricer import limits
 from gpu_pricer.files.writing import written
+from gpu_pricer.tabular import tables_of
 
 HISTORY = "Date,3M,1Y,10Y\n2024-01-12,5.25,4.5,\n2024-01-15,5.2,-0.45,3.975\n"
 BOOK = "id,type,side,fixed_rate,strike,start,end,frequency,notional\n=1+1,swap,payer,3%,,1Y,5Y,,1000000\n"
@@ -223,10 +224,10 @@ def test_a_trade_left_without_a_notional_is_refused_and_a_total_is_no_trade():
 def test_ids_stay_text_in_csv_and_excel():
     ids = ["=1+1", "@SUM(A1)", "-2+3", "a\x07b"]
     answer = exact(HULL_WHITE, [{"id": name, "type": "zero_bond", "maturity": 1, "position": "short"} for name in ids])
-    rows = list(csv.DictReader(io.StringIO(written(answer, "csv").decode("utf-8-sig"))))
+    rows = list(csv.DictReader(io.StringIO(written(tables_of(answer), "csv").decode("utf-8-sig"))))
     assert [row["id"] for row in rows] == ["'=1+1", "'@SUM(A1)", "'-2+3", "a\x07b", "Total"]
     assert [float(row["price"]) for row in rows[:4]] == prices(answer)
-    sheet = openpyxl.load_workbook(io.BytesIO(written(answer, "xlsx")))["results"]
+    sheet = openpyxl.load_workbook(io.BytesIO(written(tables_of(answer), "xlsx")))["results"]
     column = next(column for column in sheet.columns if column[0].value == "id")
     assert [(cell.value, cell.data_type) for cell in column[1:4]] == [(name, "s") for name in ids[:3]]
     assert gpu_pricer.to_frame(answer)["id"].tolist() == [*ids, "Total"]

@@ -15,7 +15,7 @@ import gpu_pricer
 from api import cli
 from api.settings import ServiceSettings
 from gpu_pricer.montecarlo.engine import Engine
-from gpu_pricer.selection import choose_backend
+from gpu_pricer.montecarlo.selection import choose_backend
 from tools.serving import eventually, free_port
 
 SMALL = request(HULL_WHITE, BOOK, paths=2000)

@@ -28,9 +28,9 @@ import gpu_pricer
 from gpu_pricer.backends.numpy import NumpyBackend
 from gpu_pricer.book import Book
 from gpu_pricer.models.base import Stepping
-from gpu_pricer.montecarlo.draws import Sampling, normal_draws
 from gpu_pricer.montecarlo.engine import Engine
-from gpu_pricer.montecarlo.plan import make_plan
+from gpu_pricer.programs.draws import Sampling, normal_draws
+from gpu_pricer.programs.plan import make_plan
 
 TERM, DATES = {"type": "term"}, {"start": 0.5, "end": 4, "frequency": "6M"}
 ONE_PERIOD = {"start": 3, "end": 3.5, "frequency": "6M"}

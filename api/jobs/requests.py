@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import secrets
 
 from api.operations import Operation
 from gpu_pricer.files.reading import FiledRequest
@@ -17,7 +16,7 @@ def to_store(operation: Operation, request: FiledRequest, form: str) -> tuple[st
     fingerprint = hashlib.sha256(json.dumps([operation.name, form, document], sort_keys=True).encode()).hexdigest()
     if isinstance(method, Paths) and method.seed is None:
         document = {name: value for name, value in document.items() if name.strip().lower() != "method"}
-        document["method"] = method.model_dump(mode="json", exclude_unset=True) | {"seed": secrets.randbits(48)}
+        document["method"] = method.model_dump(mode="json", exclude_unset=True) | {"seed": method.seed_or_drawn()}
     return json.dumps(
         {"document": document, "warnings": request.warnings, "places": list(request.places.items())}
     ), fingerprint

@@ -22,7 +22,7 @@ from api.replies import noted
 from api.settings import ServiceSettings
 from gpu_pricer import UnavailableError
 from gpu_pricer.files.whole import PARTIAL, written_whole
-from gpu_pricer.selection import choose_backend
+from gpu_pricer.montecarlo.selection import choose_backend
 from gpu_pricer.watch import Watcher, watched_by
 
 REPORT_SECONDS, IDLE_SECONDS, SWEEP_SECONDS, RETRY_SECONDS = 0.2, 1, 60, 5

@@ -12,7 +12,7 @@ from typing import Any
 
 from api.refusals import RefusedError
 from gpu_pricer import InputError
-from gpu_pricer.response import Job
+from gpu_pricer.status import Job
 
 # Entry n takes a store from schema version n to n + 1. One that has been released never changes.
 MIGRATIONS = [

@@ -1,7 +1,7 @@
 """Submit, list, watch, cancel and fetch jobs. A key sees only its own."""
 
 import json
-from typing import Annotated, Literal
+from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.responses import FileResponse
@@ -14,7 +14,7 @@ from api.operations import MEDIA_TYPES, OPERATIONS, Operation
 from api.refusals import RefusedError
 from api.replies import as_json, download_headers, worked
 from api.routes.common import Owner, TheService, forms_of
-from gpu_pricer.response import Job, Jobs
+from gpu_pricer.status import Job, Jobs, JobStatus
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=refusals(401, 422, 503))
 Key = Annotated[str | None, Header(max_length=200, description="A request sent again with this key gets the same job.")]
@@ -53,7 +53,7 @@ for each in OPERATIONS.values():
 def list_jobs(
     owner: Owner,
     service: TheService,
-    status: Literal["queued", "running", "succeeded", "failed", "cancelled"] | None = None,
+    status: JobStatus | None = None,
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
     offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
 ) -> Response:

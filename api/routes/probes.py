@@ -1,5 +1,7 @@
 """Health, probes and metrics."""
 
+from typing import get_args
+
 from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import generate_latest
@@ -8,7 +10,7 @@ from api.monitoring import IN_LANES, JOBS, REGISTRY
 from api.openapi import refusals
 from api.replies import as_json
 from api.routes.common import Owner, TheService
-from gpu_pricer.response import Health
+from gpu_pricer.status import Health, JobStatus
 
 router = APIRouter(tags=["operation"])
 
@@ -38,6 +40,6 @@ def metrics(service: TheService, _: Owner) -> Response:
     for lane in ("quick", "slow"):
         IN_LANES.labels(lane).set(len(getattr(service.admission, lane)))
     counts = service.job_counts()
-    for status in ("queued", "running", "succeeded", "failed", "cancelled"):
+    for status in get_args(JobStatus):
         JOBS.labels(status).set(counts.get(status, 0))
     return Response(generate_latest(REGISTRY), media_type="text/plain; version=0.0.4; charset=utf-8")

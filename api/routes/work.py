@@ -39,10 +39,10 @@ def _add_route(operation: Operation) -> None:
 
         def work(body: bytes, content_type: str) -> Response:
             filed, headers = read_request(body, content_type, operation.roles), download_headers(operation.name, form)
-            if operation.name != "scenarios":
+            if not operation.is_large:
                 headers |= noted(operation.answer(filed, form, content := io.BytesIO()))
                 return Response(content.getvalue(), 200, headers, MEDIA_TYPES[form])
-            # A cube waits on disk until it is whole, so that a failure is an error and never half a file.
+            # It waits on disk until it is whole, so that a failure is an error and never half a file.
             with ExitStack() as on_failure:
                 file = on_failure.enter_context(tempfile.TemporaryFile())
                 headers |= noted(operation.answer(filed, form, file)) | {"Content-Length": str(file.tell())}

@@ -21,9 +21,10 @@ from gpu_pricer.exercise.policies import Policies
 from gpu_pricer.market.clock import Clock
 from gpu_pricer.market.times import Tenor
 from gpu_pricer.montecarlo.diagnostics import require_finite
-from gpu_pricer.montecarlo.draws import OUTER, Sampling
-from gpu_pricer.montecarlo.engine import Engine, Progress, Tally, over_blocks
-from gpu_pricer.montecarlo.moments import Estimates, block_moments
+from gpu_pricer.montecarlo.engine import Engine, Tally, over_blocks
+from gpu_pricer.programs.draws import OUTER
+from gpu_pricer.programs.moments import Estimates, block_moments
+from gpu_pricer.watch import Progress
 
 USUAL_PATHS = 10_000
 TRAINING_VALUES, FEWEST_TRAINING_PATHS, MOST_TRAINING_PATHS = 2**25, 2048, 2**15
@@ -87,12 +88,7 @@ def _trained(world: World, positions: Positions, policies: Policies, progress: P
     if not positions.unknown_count:
         return []
     plan, paths, dates = positions.plan, _training_paths(positions), range(len(positions.times))
-    engine = Engine(
-        plan,
-        world.backend,
-        Sampling.of(plan.program.simulation.noise, world.seed, stream=OUTER, sobol=True),
-        policies.of(),
-    )
+    engine = Engine.on_sobol_points(plan, world.backend, world.seed, OUTER, policies.of())
 
     def one_block(block: range) -> PathValues:
         with np.errstate(all="ignore"):

@@ -11,10 +11,10 @@ from gpu_pricer.arrays import INSTANT, Flags, Floats, Integers
 from gpu_pricer.claims import Claims
 from gpu_pricer.cubes.world import SMALLEST, World, zeros_at
 from gpu_pricer.errors import InputError
-from gpu_pricer.exercise.observations import at_stops
 from gpu_pricer.montecarlo.engine import Engine
-from gpu_pricer.montecarlo.plan import make_plan
 from gpu_pricer.products.contract import Contract, Flows
+from gpu_pricer.programs.observations import at_stops
+from gpu_pricer.programs.plan import make_plan
 
 
 class Unknown(NamedTuple):

@@ -18,12 +18,12 @@ from gpu_pricer.claims import Claims
 from gpu_pricer.cubes.world import World
 from gpu_pricer.exercise.policies import Policies
 from gpu_pricer.montecarlo.diagnostics import require_finite
-from gpu_pricer.montecarlo.draws import Sampling
-from gpu_pricer.montecarlo.engine import Engine, Progress
-from gpu_pricer.montecarlo.moments import Estimates
-from gpu_pricer.montecarlo.plan import make_plan
+from gpu_pricer.montecarlo.engine import Engine
 from gpu_pricer.products.contract import Contract
+from gpu_pricer.programs.moments import Estimates
+from gpu_pricer.programs.plan import make_plan
 from gpu_pricer.response import Figure, ShockResult
+from gpu_pricer.watch import Progress
 
 # Each Basel shock's weights on the parallel, short and long sizes.
 IRRBB = {
@@ -57,8 +57,8 @@ def _value(
         make_plan(options, book.model, world.stepping),
     )
     policies.train(progress)
-    sampling = Sampling.of(plan.program.simulation.noise, world.seed, sobol=True)
-    tally = Engine(plan, world.backend, sampling, policies.of()).tally(range(max(world.paths, FEWEST_PATHS)), progress)
+    engine = Engine.on_sobol_points(plan, world.backend, world.seed, policies=policies.of())
+    tally = engine.tally(range(max(world.paths, FEWEST_PATHS)), progress)
     return exact + tally.group_means(False)[plan.trades]
 
 

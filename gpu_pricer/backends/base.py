@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from gpu_pricer.arrays import DeviceArray, Floats, Namespace
-from gpu_pricer.exercise.policy import Policy, first_stops
-from gpu_pricer.montecarlo.draws import Sampling
-from gpu_pricer.montecarlo.moments import block_moments
-from gpu_pricer.montecarlo.plan import Program
+from gpu_pricer.programs.draws import Sampling
+from gpu_pricer.programs.moments import block_moments
+from gpu_pricer.programs.plan import Program
+from gpu_pricer.programs.policy import Policy, first_stops
 
 # From a block of paths to [row][path]. The array is the caller's until the same thread calls again.
 Run = Callable[[range], DeviceArray]
@@ -65,6 +65,9 @@ class Backend(ABC):
     """If so, it has single precision and adjoints."""
     slowness = 1
     """How much smaller than limits.WORK a request must be."""
+
+    reopen: Callable[[], "Backend"]
+    """Can be pickled, and gives the same kind of backend in the process that calls it."""
 
     @abstractmethod
     def load(self, program: Program, sampling: Sampling, single: bool = False) -> Run: ...

@@ -9,9 +9,9 @@ import numpy as np
 from gpu_pricer.arrays import Floats, Integers
 from gpu_pricer.backends.base import Adjoint, Backend, Run, Stopper, UnavailableError, portable, power_of_two_within
 from gpu_pricer.backends.packing import pack
-from gpu_pricer.exercise.policy import Policy
-from gpu_pricer.montecarlo.draws import REPLICATES, Sampling
-from gpu_pricer.montecarlo.plan import Program
+from gpu_pricer.programs.draws import REPLICATES, Sampling
+from gpu_pricer.programs.plan import Program
+from gpu_pricer.programs.policy import Policy
 
 # A block is long enough to hide the Python around it, and its output stays in the last-level cache.
 BLOCK_WORK = 6e8

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from gpu_pricer.arrays import DeviceArray, Floats, Namespace
 from gpu_pricer.backends.base import Adjoint, Backend, Run, UnavailableError, portable, power_of_two_within
 from gpu_pricer.backends.packing import pack
-from gpu_pricer.montecarlo.draws import Sampling
-from gpu_pricer.montecarlo.moments import replicate_sums
-from gpu_pricer.montecarlo.plan import Program
+from gpu_pricer.programs.draws import Sampling
+from gpu_pricer.programs.moments import replicate_sums
+from gpu_pricer.programs.plan import Program
 
 THREADS_IN_A_BLOCK = 128
 MOST_ROW_GROUPS = 1024

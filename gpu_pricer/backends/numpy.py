@@ -3,8 +3,8 @@
 import numpy as np
 
 from gpu_pricer.backends.base import Backend, Run, portable, power_of_two_within
-from gpu_pricer.montecarlo.draws import REPLICATES, Sampling, normal_draws
-from gpu_pricer.montecarlo.plan import Program
+from gpu_pricer.programs.draws import REPLICATES, Sampling, normal_draws
+from gpu_pricer.programs.plan import Program
 
 BLOCK_VALUES = 2**22
 

@@ -1,6 +1,5 @@
 """Calibration and model comparison, for HTTP, the command line and Python."""
 
-import secrets
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -24,10 +23,10 @@ from gpu_pricer.calibration.to_quotes import GAPS, fit_to_quotes
 from gpu_pricer.errors import InputError, Problem
 from gpu_pricer.history.cleaning import cleaned
 from gpu_pricer.models import read_model
-from gpu_pricer.montecarlo.engine import Progress
 from gpu_pricer.pricing import price
 from gpu_pricer.request import MonteCarlo, PriceRequest
 from gpu_pricer.version import VERSION
+from gpu_pricer.watch import Progress
 
 HISTORY_FITS = {"vasicek": fit_by_likelihood, "cir": fit_by_likelihood, "fong_vasicek": fit_by_moments}
 _WHAT_FITS = (
@@ -108,7 +107,7 @@ def compare(request: CompareRequest | Mapping[str, Any], *, progress: Progress |
         raise InputError("give quotes or trades to compare the models on", "trades")
     method, seed, compared, warnings = request.method, None, list[ComparedModel](), []
     if isinstance(method, MonteCarlo) and request.trades:
-        seed = secrets.randbits(48) if method.seed is None else method.seed
+        seed = method.seed_or_drawn()
         method = method.model_copy(update={"seed": seed})
     quotes = Quotes(request.market, request.quotes) if request.quotes else None
     for place, given in enumerate(request.models):

@@ -12,7 +12,6 @@ from scipy.optimize import minimize
 
 from gpu_pricer.arrays import Floats
 from gpu_pricer.calibration.parameters import Document, Free, Template, with_gaps
-from gpu_pricer.calibration.scores import BASIS_POINT
 from gpu_pricer.calibration.search import Search, Solution, described
 from gpu_pricer.calibration.terms import CalibrateRequest, FittedParameter
 from gpu_pricer.calibration.to_curve import rate_fit
@@ -22,7 +21,7 @@ from gpu_pricer.models import read_model
 from gpu_pricer.models.cir import Cir
 from gpu_pricer.models.decay import duration
 from gpu_pricer.models.vasicek import Vasicek
-from gpu_pricer.terms import finite_number
+from gpu_pricer.terms import BASIS_POINT, finite_number
 
 RISK = "market_price_of_risk"
 FEWEST_STEPS = 30

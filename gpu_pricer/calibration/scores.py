@@ -6,8 +6,8 @@ import numpy as np
 
 from gpu_pricer.arrays import Floats
 from gpu_pricer.calibration.terms import Score
+from gpu_pricer.terms import BASIS_POINT
 
-BASIS_POINT = 1e-4
 # A good fit has no single error beyond this many tolerances.
 WORST = 5
 

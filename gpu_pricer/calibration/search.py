@@ -11,8 +11,7 @@ from gpu_pricer.arrays import Floats
 from gpu_pricer.calibration.parameters import Template
 from gpu_pricer.calibration.terms import FittedParameter
 from gpu_pricer.errors import InputError
-from gpu_pricer.montecarlo.engine import Progress
-from gpu_pricer.watch import watcher
+from gpu_pricer.watch import Progress, watcher
 
 Residuals = Callable[[Floats], Floats]
 USUAL_STARTS, POINTS_FOR_A_START = 4, 8

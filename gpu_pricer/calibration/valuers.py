@@ -12,10 +12,10 @@ from gpu_pricer.errors import located
 from gpu_pricer.market.market import MarketView
 from gpu_pricer.models.base import Model, ModelTerms, Stepping
 from gpu_pricer.montecarlo.diagnostics import require_finite
-from gpu_pricer.montecarlo.draws import Sampling
-from gpu_pricer.montecarlo.engine import Engine, Progress
-from gpu_pricer.montecarlo.plan import make_plan
-from gpu_pricer.selection import choose_backend
+from gpu_pricer.montecarlo.engine import Engine
+from gpu_pricer.montecarlo.selection import choose_backend
+from gpu_pricer.programs.plan import make_plan
+from gpu_pricer.watch import Progress
 
 SIMULATION_WORK = 1e10
 SEED = 1
@@ -50,9 +50,8 @@ class Valuer:
         if (simulated := np.isnan(prices)).any():
             backend = choose_backend("auto")
             plan = make_plan([self.contracts[place] for place in np.flatnonzero(simulated)], model, Stepping())
-            sampling = Sampling.of(plan.program.simulation.noise, SEED, sobol=True)
             paths = power_of_two_within(SIMULATION_WORK / backend.slowness / plan.program.work, 2**14, 2**18)
-            found = Engine(plan, backend, sampling).tally(range(paths), progress).estimates(sampling)
+            found = Engine.on_sobol_points(plan, backend, SEED).estimates(paths, progress)
             require_finite(found.mean, found.standard_error)
             prices[simulated], errors[simulated] = found.mean[: plan.trades], found.standard_error[: plan.trades]
         return prices, errors, simulated

@@ -17,8 +17,9 @@ from gpu_pricer.market.clock import Clock
 from gpu_pricer.market.curves import rates_of
 from gpu_pricer.market.times import Tenor
 from gpu_pricer.montecarlo.diagnostics import require_finite
-from gpu_pricer.montecarlo.engine import Progress, Tally
+from gpu_pricer.montecarlo.engine import Tally
 from gpu_pricer.spreading.threads import ordered_map
+from gpu_pricer.watch import Progress
 
 USUAL_SCENARIOS = 1000
 USUAL_MATURITIES = [Tenor(months) for months in (3, 6, 12, 24, 60, 120, 240, 360)]

@@ -15,7 +15,7 @@ from gpu_pricer.cubes.formats import WRITERS
 from gpu_pricer.cubes.terms import ScenariosRequest, ScenariosResponse
 from gpu_pricer.errors import InputError
 from gpu_pricer.files.whole import written_whole
-from gpu_pricer.montecarlo.engine import Progress
+from gpu_pricer.watch import Progress
 
 Request = ScenariosRequest | Mapping[str, Any]
 

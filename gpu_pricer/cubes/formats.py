@@ -8,7 +8,7 @@ import numpy as np
 
 from gpu_pricer.cubes.cube import Cube
 from gpu_pricer.cubes.terms import ScenariosResponse
-from gpu_pricer.montecarlo.engine import Progress
+from gpu_pricer.watch import Progress
 
 # Parquet keeps a description of every row group in memory, so blocks are gathered into groups of this many values.
 GROUP_VALUES = 2**23

@@ -17,7 +17,7 @@ from gpu_pricer.models import Models
 from gpu_pricer.products import AnyTrade
 from gpu_pricer.request import Paths
 from gpu_pricer.response import Answer, Run
-from gpu_pricer.terms import AnyCase, Loading, Rate, Terms, by_type, require_same_length
+from gpu_pricer.terms import AnyCase, Loading, Rate, Terms, by_type, paired
 
 
 class Schedule(Terms):
@@ -34,10 +34,7 @@ class Targets(Terms):
     times: list[Time] = Field(min_length=1, max_length=40)
     rates: list[Rate]
 
-    @model_validator(mode="after")
-    def _paired(self) -> Self:
-        require_same_length(self, "rates", "times")
-        return self
+    _paired = paired("rates", "times")
 
 
 class RealWorld(Terms):

@@ -14,11 +14,12 @@ from gpu_pricer.errors import InputError
 from gpu_pricer.formulas import normal_density
 from gpu_pricer.market.times import Tenor
 from gpu_pricer.montecarlo.diagnostics import require_finite
-from gpu_pricer.montecarlo.draws import PILOT, Sampling
-from gpu_pricer.montecarlo.engine import Engine, Progress, Tally
-from gpu_pricer.montecarlo.moments import Estimates, block_moments
-from gpu_pricer.montecarlo.plan import make_plan
+from gpu_pricer.montecarlo.engine import Engine, Tally
 from gpu_pricer.products.contract import Contract, Flows
+from gpu_pricer.programs.draws import PILOT, Sampling
+from gpu_pricer.programs.moments import Estimates, block_moments
+from gpu_pricer.programs.plan import make_plan
+from gpu_pricer.watch import Progress
 
 MOST_TIMES, KEPT_PATHS, REFERENCE_PATHS = 61, 20_000, 8192
 LEVELS = (0.005, 0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
@@ -109,8 +110,7 @@ class Validation:
         if len(missing := np.flatnonzero(np.isnan(prices))):
             contracts = [Contract([Flows("", options[place], options[place].times)]) for place in missing]
             plan = make_plan(contracts, world.model, world.stepping)
-            sampling = Sampling.of(plan.program.simulation.noise, world.seed, stream=PILOT, sobol=True)
-            found = Engine(plan, world.backend, sampling).tally(range(REFERENCE_PATHS), progress).estimates(sampling)
+            found = Engine.on_sobol_points(plan, world.backend, world.seed, PILOT).estimates(REFERENCE_PATHS, progress)
             prices[missing], errors[missing] = found.mean[: len(missing)], found.standard_error[: len(missing)]
         return prices, errors
 
@@ -146,13 +146,9 @@ class Validation:
                 simulated=price,
                 standard_error=error,
                 simulated_normal_vol=price / vega,
-                **dict(
-                    zip(
-                        ("reference", "reference_error", "reference_normal_vol"),
-                        [None] * 3 if math.isnan(own) else (own, doubt, own / vega),
-                        strict=True,
-                    )
-                ),
+                reference=None if world.is_historical else own,
+                reference_error=None if world.is_historical else doubt,
+                reference_normal_vol=None if world.is_historical else own / vega,
             )
             for (name, (_, vega)), price, error, own, doubt in zip(
                 self.options.items(), repriced.mean, repriced.standard_error, references, errors, strict=True

@@ -5,7 +5,6 @@ likelihood ratio turns the bank account's deflator into one that still reprices 
 """
 
 import math
-import secrets
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -25,15 +24,15 @@ from gpu_pricer.market.clock import Clock
 from gpu_pricer.market.steps import StepFunction
 from gpu_pricer.market.times import Tenor
 from gpu_pricer.models.base import Stepping
-from gpu_pricer.montecarlo.bridge import Noise
-from gpu_pricer.montecarlo.draws import PILOT, REPLICATES, Sampling, normal_draws
-from gpu_pricer.montecarlo.engine import Progress, simulate_all
-from gpu_pricer.montecarlo.plan import Program, compile_program
+from gpu_pricer.models.noise import Noise
+from gpu_pricer.montecarlo.engine import simulate_all
+from gpu_pricer.montecarlo.selection import backend_warnings, choose_backend
+from gpu_pricer.programs.draws import PILOT, REPLICATES, Sampling, normal_draws
+from gpu_pricer.programs.plan import Program, compile_program
 from gpu_pricer.request import MonteCarlo, PriceRequest
 from gpu_pricer.response import Run
-from gpu_pricer.selection import backend_warnings, choose_backend
 from gpu_pricer.version import VERSION
-from gpu_pricer.watch import watcher
+from gpu_pricer.watch import Progress, watcher
 
 # Over a longer step, a shifted draw is no longer the same as a constant drift.
 LONGEST_DRIFTED_STEP = 35 / 365
@@ -69,7 +68,7 @@ class World:
         if isinstance(terms, Historical) and request.history:
             self.history = cleaned(request.history)
             terms, self.warnings = terms.on(self.history), list(self.history.warnings)
-        self.seed = secrets.randbits(48) if method.seed is None else method.seed
+        self.seed = method.seed_or_drawn()
         self.is_sobol, self.paths = method.sampler == "sobol", method.paths or usual_paths
         self.antithetic = not (self.is_sobol or self.paths % 2) if method.antithetic is None else method.antithetic
         self.paths += self.paths % 2 * (self.antithetic and not self.is_sobol)

@@ -1,1 +1,1 @@
-"""Early exercise by simulation: a regression policy, and the bounds on what it leaves behind."""
+"""Early exercise by simulation: training a policy, and the bounds on what it leaves behind."""

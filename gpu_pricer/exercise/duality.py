@@ -13,13 +13,14 @@ import numpy as np
 
 from gpu_pricer.arrays import Flags, Floats, Integers
 from gpu_pricer.backends.base import Backend, Stopper
-from gpu_pricer.exercise.observations import CARRY, DEFLATOR, GAIN, LONG_ZERO, at_stops, of_kind
-from gpu_pricer.exercise.policy import Policy, basis, exercises, is_open
 from gpu_pricer.exercise.training import Exerciser
-from gpu_pricer.montecarlo.draws import FIRST_INNER, OUTER, Sampling
-from gpu_pricer.montecarlo.engine import Progress, simulate_all
+from gpu_pricer.montecarlo.engine import simulate_all
 from gpu_pricer.products.contract import HOLDER, ISSUER
+from gpu_pricer.programs.draws import FIRST_INNER, OUTER, Sampling
+from gpu_pricer.programs.observations import CARRY, DEFLATOR, GAIN, LONG_ZERO, at_stops, of_kind
+from gpu_pricer.programs.policy import Policy, basis, exercises, is_open
 from gpu_pricer.spreading.anywhere import spread_map
+from gpu_pricer.watch import Progress
 
 # Outer paths are taken this many values at a time, which bounds their memory.
 OUTER_VALUES = 2**21

@@ -9,16 +9,17 @@ from gpu_pricer.backends.base import Backend
 from gpu_pricer.book import Book
 from gpu_pricer.errors import InputError, trades_named
 from gpu_pricer.exercise.duality import Duality
-from gpu_pricer.exercise.policy import Policy
 from gpu_pricer.exercise.results import bound_fields, exercise_result
 from gpu_pricer.exercise.training import Exerciser, train
 from gpu_pricer.models.base import Stepping
 from gpu_pricer.montecarlo.diagnostics import require_finite
-from gpu_pricer.montecarlo.engine import Progress, Tally
-from gpu_pricer.montecarlo.moments import Estimates
-from gpu_pricer.montecarlo.plan import Plan
+from gpu_pricer.montecarlo.engine import Tally
+from gpu_pricer.programs.moments import Estimates
+from gpu_pricer.programs.plan import Plan
+from gpu_pricer.programs.policy import Policy
 from gpu_pricer.request import MonteCarlo
 from gpu_pricer.valuation import Valuation
+from gpu_pricer.watch import Progress
 
 # Of one opportunity on one training path, in the units of limits.WORK.
 REGRESSION_WORK = 1000

@@ -7,14 +7,14 @@ import numpy as np
 from gpu_pricer.arrays import DeviceArray, Floats, least_squares
 from gpu_pricer.backends.base import Backend, Run, power_of_two_within
 from gpu_pricer.claims import Claims
-from gpu_pricer.exercise.observations import CARRY, DEFLATOR, GAIN, LONG_ZERO, observations, path_observations
-from gpu_pricer.exercise.policy import Policy, basis, basis_size, is_open
 from gpu_pricer.models.base import Model, Stepping
 from gpu_pricer.montecarlo.diagnostics import require_finite
-from gpu_pricer.montecarlo.draws import TRAINING, Sampling
 from gpu_pricer.montecarlo.engine import simulate_all
-from gpu_pricer.montecarlo.plan import Program, compile_program
 from gpu_pricer.products.contract import Rights
+from gpu_pricer.programs.draws import TRAINING, Sampling
+from gpu_pricer.programs.observations import CARRY, DEFLATOR, GAIN, LONG_ZERO, observations, path_observations
+from gpu_pricer.programs.plan import Program, compile_program
+from gpu_pricer.programs.policy import Policy, basis, basis_size, is_open
 from gpu_pricer.watch import watcher
 
 # Training keeps every observation of every path, so its paths are cut to fit this many values (128 MB).

@@ -1,18 +1,14 @@
 """What a user can say about a file where the file itself does not."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from gpu_pricer.market.indices import IndexName
 from gpu_pricer.market.times import Date, Frequency
-from gpu_pricer.terms import AnyCase, Terms
+from gpu_pricer.terms import AnyCase, CommaSeparated, Terms
 
 _Short = Annotated[str, Field(max_length=200)]
-
-
-def _listed(given: Any) -> Any:
-    return given.split(",") if isinstance(given, str) else given
 
 
 class ReadOptions(Terms):
@@ -31,5 +27,5 @@ class ReadOptions(Terms):
     """Of quoted caps, or of the coupons behind par rates."""
     date: Date | None = None
     """The row of a history to take as a curve."""
-    ignore: Annotated[list[_Short], BeforeValidator(_listed), Field(max_length=200)] = []  # noqa: RUF012
+    ignore: Annotated[list[_Short], CommaSeparated, Field(max_length=200)] = []  # noqa: RUF012
     """Columns to leave out."""

@@ -20,12 +20,11 @@ from gpu_pricer.grids.binomial import BinomialTree
 from gpu_pricer.grids.pricers import GridPricer
 from gpu_pricer.grids.tree import TrinomialTree
 from gpu_pricer.montecarlo.diagnostics import require_finite
-from gpu_pricer.montecarlo.engine import Progress
 from gpu_pricer.products.contract import Contract, Flows
 from gpu_pricer.request import MeshMethod, Tree
 from gpu_pricer.response import Exercise, TreeLevel
 from gpu_pricer.valuation import Valuation
-from gpu_pricer.watch import watcher
+from gpu_pricer.watch import Progress, watcher
 
 
 def _tree_levels(pricer: GridPricer, contract: Contract, allowed: int) -> list[TreeLevel]:

@@ -1,7 +1,7 @@
 // The statistics of a block of paths, in one pass or two over each row.
 #pragma once
 
-// One row's statistics, as montecarlo/moments.py defines them. A unit is a path, or an antithetic pair.
+// One row's statistics, as programs/moments.py defines them. A unit is a path, or an antithetic pair.
 template <int UNIT>
 void unit_moments(const double* values, int units, double* moments) {
   constexpr int BATCH = 2 * VECTOR_WIDTH;

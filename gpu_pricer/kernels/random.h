@@ -1,4 +1,4 @@
-// Fills rows with the normal draws of a lane's paths. montecarlo/draws.py defines them, and states this in NumPy.
+// Fills rows with the normal draws of a lane's paths. programs/draws.py defines them, and states this in NumPy.
 #pragma once
 #include "functions.h"
 #include "tables.h"

@@ -1,5 +1,5 @@
 // Turns a path's deflated zeros into one row of output: a sum of claims, each a weighted sum of zeros or the
-// positive part of one. The tables are SettlementTables in montecarlo/settlement.py.
+// positive part of one. The tables are SettlementTables in programs/settlement.py.
 #pragma once
 #include "tables.h"
 

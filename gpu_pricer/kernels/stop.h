@@ -1,4 +1,4 @@
-// Applies an exercise policy to a lane of paths. exercise/policy.py defines it, and states this in array code.
+// Applies an exercise policy to a lane of paths. programs/policy.py defines it, and states this in array code.
 #pragma once
 #include "tables.h"
 

@@ -1,9 +1,9 @@
 """Curves given by their rates, their discount factors or a formula."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 from scipy.special import exprel
 
 from gpu_pricer import limits
@@ -13,7 +13,7 @@ from gpu_pricer.inputs import Input, each_input
 from gpu_pricer.market.clock import Clock
 from gpu_pricer.market.interpolation import Interpolation, LogDiscount, interpolate
 from gpu_pricer.market.times import Time
-from gpu_pricer.terms import AnyCase, Numeric, Rate, Speed, Terms, require_same_length
+from gpu_pricer.terms import AnyCase, Numeric, Rate, Speed, Terms, paired
 
 Compounding = Annotated[Literal["continuous", "annual", "semiannual", "quarterly", "simple"], AnyCase]
 Times = Annotated[list[Time], Field(min_length=1, max_length=limits.CURVE_POINTS)]
@@ -66,10 +66,7 @@ class ZeroCurve(Terms):
     compounding: Compounding = "continuous"
     interpolation: Interpolation = "log_linear"
 
-    @model_validator(mode="after")
-    def _paired(self) -> Self:
-        require_same_length(self, "rates", "times")
-        return self
+    _paired = paired("rates", "times")
 
     def inputs(self, clock: Clock) -> list[Input]:
         return each_input(self, "rates")
@@ -90,10 +87,7 @@ class DiscountCurve(Terms):
     factors: list[Annotated[float, Numeric]]
     interpolation: Interpolation = "log_linear"
 
-    @model_validator(mode="after")
-    def _paired(self) -> Self:
-        require_same_length(self, "factors", "times")
-        return self
+    _paired = paired("factors", "times")
 
     def inputs(self, clock: Clock) -> list[Input]:
         moves = (-clock.time(time) * factor for time, factor in zip(self.times, self.factors, strict=True))
@@ -118,10 +112,7 @@ class ForwardCurve(Terms):
     times: Times
     rates: list[Rate]
 
-    @model_validator(mode="after")
-    def _paired(self) -> Self:
-        require_same_length(self, "rates", "times")
-        return self
+    _paired = paired("rates", "times")
 
     def inputs(self, clock: Clock) -> list[Input]:
         return each_input(self, "rates")

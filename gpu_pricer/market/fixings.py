@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gpu_pricer.errors import InputError, MarketError
+from gpu_pricer.errors import InputError, RootedInputError
 from gpu_pricer.market import calendars
 from gpu_pricer.market.clock import Clock
 from gpu_pricer.market.indices import Index
@@ -64,4 +64,6 @@ class Fixings:
     def _missing(name: str, days: list[int]) -> InputError:
         dates = ", ".join(str(calendars.date_of(day)) for day in days[:5])
         more = f" and {len(days) - 5} more days up to {calendars.date_of(days[-1])}" if len(days) > 5 else ""
-        return MarketError(f"the {name} fixing is missing for {dates}{more}; add it here", "market", "fixings", name)
+        return RootedInputError(
+            f"the {name} fixing is missing for {dates}{more}; add it here", "market", "fixings", name
+        )

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from gpu_pricer.arrays import Floats
-from gpu_pricer.errors import Location, MarketError
+from gpu_pricer.errors import Location, RootedInputError
 from gpu_pricer.terms import AnyCase
 
 Interpolation = Annotated[Literal["log_linear", "linear", "cubic"], AnyCase]
@@ -27,7 +27,7 @@ class Curve:
         logs = self.log_discount_function(np.asarray(times, dtype=float))
         if not np.abs(logs).max(initial=0) < 200:
             message = "this gives discount factors that are not positive or are out of all range; check the units"
-            raise MarketError(message, *self.source)
+            raise RootedInputError(message, *self.source)
         return logs
 
     def discount(self, times: ArrayLike) -> Floats:

@@ -10,13 +10,13 @@ import numpy as np
 
 from gpu_pricer.arrays import Floats, Integers, distinct_times
 from gpu_pricer.claims import Claims, Zeros
-from gpu_pricer.errors import MarketError
+from gpu_pricer.errors import RootedInputError
 from gpu_pricer.inputs import Input, each_input
 from gpu_pricer.market.clock import Clock
 from gpu_pricer.market.interpolation import Curve
 from gpu_pricer.market.schedules import Periods
 from gpu_pricer.models.diffusion import Diffusion
-from gpu_pricer.montecarlo.bridge import Noise
+from gpu_pricer.models.noise import Noise
 from gpu_pricer.terms import Terms
 
 
@@ -163,7 +163,7 @@ class ModelTerms(Terms):
         """Today's discount factors. An equilibrium model makes its own."""
         if market_curve is None:
             example = '{"type": "flat", "rate": 0.03}'
-            raise MarketError(f"{self.type} is fitted to a curve; give one, like {example}", "market", "curve")
+            raise RootedInputError(f"{self.type} is fitted to a curve; give one, like {example}", "market", "curve")
         return market_curve
 
     def rate_inputs(self) -> list[Input]:

@@ -16,13 +16,13 @@ from scipy import sparse
 from gpu_pricer import limits
 from gpu_pricer.arrays import INSTANT, Floats, Integers, solve_increasing
 from gpu_pricer.claims import Claims, Zeros
-from gpu_pricer.errors import InputError, MarketError
+from gpu_pricer.errors import InputError, RootedInputError
 from gpu_pricer.inputs import Input, each_input
 from gpu_pricer.market.curves import Times
 from gpu_pricer.models import chain
 from gpu_pricer.models.base import Model, ModelTerms, Setting, Simulation, Stepping
+from gpu_pricer.models.noise import Noise
 from gpu_pricer.models.ticks import Ticks
-from gpu_pricer.montecarlo.bridge import Noise
 from gpu_pricer.terms import LognormalVolatility, NonNegativeRate, require_same_length
 
 USUAL_STEPS_A_YEAR = 48
@@ -65,7 +65,7 @@ class Levels:
     def __init__(self, model: "BlackDermanToyModel", per_year: int, horizon: float) -> None:
         terms, count, length = model.terms, max(1, math.ceil((horizon - INSTANT) * per_year)), 1 / per_year
         if count > limits.TABULATED_STEPS:
-            raise MarketError(
+            raise RootedInputError(
                 f"a tree may have {limits.TABULATED_STEPS:,} steps; use fewer", "method", "steps_per_year"
             )
         times = np.arange(count + 1) * length
@@ -131,7 +131,7 @@ class Levels:
         message = f"no tree has these volatilities at {(level + 1) / self.per_year:.4g} years, which are flat after the"
         mend = "make them fall gently with maturity, or give short_rate_volatilities"
         mend = mend if self._field == "yield_volatilities" else "lower them (20% is 0.2)"
-        raise MarketError(f"{message} last time; {mend}", "model", self._field)
+        raise RootedInputError(f"{message} last time; {mend}", "model", self._field)
 
 
 class BinomialChain(chain.Chain):

@@ -12,7 +12,7 @@ import numpy as np
 
 from gpu_pricer.arrays import Floats
 from gpu_pricer.claims import Claims, Zeros
-from gpu_pricer.errors import MarketError
+from gpu_pricer.errors import RootedInputError
 from gpu_pricer.market.steps import BY_FORM, ONE, STEPS, StepFunction, Steps
 from gpu_pricer.models import chain
 from gpu_pricer.models.base import Model, ModelTerms, Setting, Simulation, Stepping
@@ -48,7 +48,9 @@ class BlackKarasinski(ModelTerms):
         deviation = float(np.sqrt(state.state_variance(times).max()))
         if deviation > LARGEST_DEVIATION:
             message = f"the rate's logarithm spreads by {deviation:.3g} and the limit is {LARGEST_DEVIATION:g}"
-            raise MarketError(f"{message}; lower it (25% is 0.25) or raise the mean reversion", "model", "volatility")
+            raise RootedInputError(
+                f"{message}; lower it (25% is 0.25) or raise the mean reversion", "model", "volatility"
+            )
         return BlackKarasinskiModel(state, self.shift, deviation)
 
 

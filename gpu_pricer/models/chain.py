@@ -14,7 +14,7 @@ from scipy import sparse
 from gpu_pricer import limits
 from gpu_pricer.arrays import INSTANT, Floats, Integers, lagrange_weights
 from gpu_pricer.claims import Zeros
-from gpu_pricer.errors import InputError, MarketError
+from gpu_pricer.errors import InputError, RootedInputError
 from gpu_pricer.market.interpolation import Curve
 from gpu_pricer.models.base import Tables
 from gpu_pricer.models.ticks import Ticks
@@ -85,14 +85,14 @@ class Chain(ABC):
     def fit(self, curve: Curve) -> None:
         if len(self.ticks) > limits.TABULATED_STEPS:
             message = f"this model may take {limits.TABULATED_STEPS:,} steps to the last maturity; use fewer"
-            raise MarketError(message, "method", "steps_per_year")
+            raise RootedInputError(message, "method", "steps_per_year")
         prices, self.log_fits = self.initial_prices, np.zeros(len(self.ticks))
         for tick, wanted in enumerate(curve.discount(self.ticks.times[1:]).tolist()):
             self.aim(tick, prices, wanted)
             before, matrix, after = self.link(tick)
             prices = after * ((before * prices) @ matrix)
             if not 0.5 < (ratio := wanted / max(float(prices.sum()), 1e-300)) < 2:
-                raise MarketError("rates explode over this horizon; lower the volatility", "model", "volatility")
+                raise RootedInputError("rates explode over this horizon; lower the volatility", "model", "volatility")
             prices, self.log_fits[tick] = prices * ratio, np.log(ratio)
 
     def roll_back(self, values: Floats, event: int) -> Floats:
@@ -121,7 +121,7 @@ def require_positive_forwards(curve: Curve, times: Floats, shift: float, model: 
     """The shifted forward rate between each time and the next."""
     forwards = -np.diff(curve.log_discount(times)) / np.diff(times)
     if len(forwards) and forwards[low := int(forwards.argmin())] + shift <= 1e-9:
-        raise MarketError(
+        raise RootedInputError(
             f"the forward rate at {times[low]:.4g} years is {forwards[low]:.4%}, which {model} cannot hold; "
             f"set a shift above {max(0.0, -forwards[low]):.4g}, like {0.02 - forwards[low]:.2g}",
             "model",

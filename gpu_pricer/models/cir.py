@@ -20,9 +20,9 @@ from gpu_pricer.models.base import Model, ModelTerms, Setting, Simulation, Stepp
 from gpu_pricer.models.decay import duration, squared_duration_integral
 from gpu_pricer.models.diffusion import Diffusion, Law
 from gpu_pricer.models.elastic import TINY, quadratic_exponential, square_root_moments
+from gpu_pricer.models.noise import Noise
 from gpu_pricer.models.one_factor import positive_part_means
 from gpu_pricer.models.ticks import step_counts
-from gpu_pricer.montecarlo.bridge import Noise
 from gpu_pricer.terms import LognormalVolatility, NonNegativeRate, Speed
 
 

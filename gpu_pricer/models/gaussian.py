@@ -20,7 +20,7 @@ from gpu_pricer.models.base import Model, Simulation, Stepping, Tables
 from gpu_pricer.models.decay import duration, squared_duration_integral
 from gpu_pricer.models.diffusion import Diffusion, Law
 from gpu_pricer.models.lognormal_zeros import LognormalZeros, one_factor_values
-from gpu_pricer.montecarlo.bridge import Noise
+from gpu_pricer.models.noise import Noise
 
 
 class Transition(NamedTuple):

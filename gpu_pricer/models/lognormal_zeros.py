@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from gpu_pricer.arrays import INSTANT, Floats, offsets
 from gpu_pricer.claims import Claims
-from gpu_pricer.errors import Location, MarketError
+from gpu_pricer.errors import Location, RootedInputError
 from gpu_pricer.formulas import black
 from gpu_pricer.models.base import LognormalRatio, Model
 from gpu_pricer.models.one_factor import positive_part_means
@@ -32,7 +32,7 @@ class LognormalZeros(Model):
     def in_range(self, variances: Floats) -> Floats:
         if not np.all(variances < LARGEST_VARIANCE):
             message = "rates explode over this horizon; lower the volatility (1% is 0.01) or raise the mean reversion"
-            raise MarketError(message, *self.source)
+            raise RootedInputError(message, *self.source)
         return variances
 
     def lognormal_ratio(self, times: Floats, horizon: float) -> LognormalRatio:

@@ -30,8 +30,7 @@ def positive_part_means(
         exponents = intercepts[terms] - slopes[terms] * states[groups]
         return np.asarray(options.weights[terms] * np.exp(exponents - np.maximum.reduceat(exponents, starts)[groups]))
 
-    # By Descartes' rule of signs, weights that change sign once in order of slope give one root, and the ends bracket
-    # it.
+    # By Descartes' rule of signs, weights that change sign once in order of slope have one root, between the ends.
     signs = np.sign(options.weights)[np.lexsort((slopes, owners))]
     turns = group_sums(owners[1:], (np.diff(signs) != 0) * (np.diff(owners) == 0) * 1.0, count)
     states = np.linspace(*reach, SCAN_POINTS if turns.max() > 1 else 2)

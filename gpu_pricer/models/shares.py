@@ -1,7 +1,6 @@
 """A share on today's curve, which does not move: Black-Scholes and Duan's NGARCH."""
 
 import math
-from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal
 
@@ -10,7 +9,7 @@ from pydantic import Field
 
 from gpu_pricer.arrays import INSTANT, Floats, Integers, distinct_times, snapped
 from gpu_pricer.claims import SHARE, VARIANCE, Claims, Zeros, delivery_times
-from gpu_pricer.errors import MarketError
+from gpu_pricer.errors import RootedInputError
 from gpu_pricer.formulas import bachelier, black
 from gpu_pricer.inputs import Input
 from gpu_pricer.market.interpolation import Curve
@@ -99,7 +98,9 @@ class Ngarch(ShareTerms):
 def _require_tame(total_variance: float, field: str) -> None:
     if total_variance > LARGEST_TOTAL_VARIANCE:
         message = f"the share's logarithm gathers a variance of {total_variance:.3g}, and the limit is"
-        raise MarketError(f"{message} {LARGEST_TOTAL_VARIANCE:g}; lower this, or shorten the trades", "model", field)
+        raise RootedInputError(
+            f"{message} {LARGEST_TOTAL_VARIANCE:g}; lower this, or shorten the trades", "model", field
+        )
 
 
 @dataclass(frozen=True)
@@ -201,9 +202,6 @@ class ShareDiffusion(Diffusion):
 
     def drift_and_variance(self, time: float, states: Floats) -> tuple[Floats, Floats]:
         return 0 * states, np.full(len(states), self.variance)
-
-    def law_key(self, start: float, end: float) -> Hashable:
-        return round(end - start, 9)
 
     def law(self, start: float, end: float, states: Floats, points: Floats) -> Law:
         variance = self.variance * (end - start)

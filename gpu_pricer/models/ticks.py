@@ -8,9 +8,9 @@ import numpy as np
 from gpu_pricer import limits
 from gpu_pricer.arrays import INSTANT, Floats, Integers, distinct_times, subdivided
 from gpu_pricer.claims import Zeros
-from gpu_pricer.errors import MarketError
+from gpu_pricer.errors import RootedInputError
 from gpu_pricer.models.base import Stepping
-from gpu_pricer.montecarlo.bridge import Noise
+from gpu_pricer.models.noise import Noise
 
 # The law at an event is as good as the number of steps behind it.
 STEPS_BEFORE_AN_EVENT = 16
@@ -28,7 +28,7 @@ def step_counts(dates: Floats, stepping: Stepping, per_year: float, times_as_man
 
 def require_few_steps(steps: int) -> None:
     if steps > limits.DRAWS:
-        raise MarketError(f"a path may have {limits.DRAWS:,} steps; use fewer", "method", "steps_per_year")
+        raise RootedInputError(f"a path may have {limits.DRAWS:,} steps; use fewer", "method", "steps_per_year")
 
 
 @dataclass(frozen=True)

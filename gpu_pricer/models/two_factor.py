@@ -19,7 +19,7 @@ from gpu_pricer.inputs import Input, each_input
 from gpu_pricer.market.interpolation import Curve
 from gpu_pricer.models.base import Model, ModelTerms, Setting, Simulation, Stepping, Tables
 from gpu_pricer.models.lognormal_zeros import CLOSED_FORMS, LognormalZeros, one_factor_values
-from gpu_pricer.montecarlo.bridge import Noise
+from gpu_pricer.models.noise import Noise
 from gpu_pricer.terms import Correlation, NormalVolatility, SignedSpeed
 
 _PAIR = Field(min_length=2, max_length=2)

@@ -1,1 +1,1 @@
-"""Simulation: draws, plans, blocks of paths and their statistics."""
+"""Runs programs block by block on a backend that has passed its trial, and turns the paths into estimates."""

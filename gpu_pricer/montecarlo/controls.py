@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pricer.arrays import INSTANT, DeviceArray, Floats, group_sums, least_squares
+from gpu_pricer.arrays import INSTANT, DeviceArray, Floats, least_squares
 from gpu_pricer.backends.base import Backend
 from gpu_pricer.claims import Claims
-from gpu_pricer.exercise.observations import CARRY, DEFLATOR, GAIN, LONG_ZERO, at_stops, of_kind
 from gpu_pricer.models.base import Model
-from gpu_pricer.montecarlo.moments import replicate_sums
 from gpu_pricer.products.contract import Contract, Rights
+from gpu_pricer.programs.moments import replicate_sums
+from gpu_pricer.programs.observations import CARRY, DEFLATOR, GAIN, LONG_ZERO, at_stops, of_kind
 
 HEDGE_DATES = 8
 MOST_HEDGED_OPTIONS = 64
@@ -65,9 +65,7 @@ def controls_for(contract: Contract, model: Model) -> Controls | None:
 
 
 def _means(claims: Claims, model: Model) -> Floats:
-    return claims.scales * group_sums(
-        claims.owners, claims.weights * model.curve.discount(claims.maturities), len(claims)
-    )
+    return claims.scales * claims.on_curve(model.curve)
 
 
 class OptionControls(Controls):

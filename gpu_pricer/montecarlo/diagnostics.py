@@ -8,9 +8,9 @@ from gpu_pricer.arrays import INSTANT, Flags, Floats
 from gpu_pricer.claims import SHARE
 from gpu_pricer.errors import InputError, trades_named
 from gpu_pricer.market.interpolation import Curve
-from gpu_pricer.montecarlo.moments import Estimates, Moments
-from gpu_pricer.montecarlo.plan import Plan
 from gpu_pricer.products.contract import Contract
+from gpu_pricer.programs.moments import Estimates, Moments
+from gpu_pricer.programs.plan import Plan
 
 # A sound run trips the witness check about once in a million.
 WITNESS_CONFIDENCE = 1 - 1e-7

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gpu_pricer.arrays import DeviceArray
-from gpu_pricer.montecarlo.draws import REPLICATES
 from gpu_pricer.montecarlo.engine import Engine, simulate_all
+from gpu_pricer.programs.draws import REPLICATES
 from gpu_pricer.request import DistributionRequest
 from gpu_pricer.response import Distribution, Histogram, Quantile
 

@@ -4,24 +4,24 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from gpu_pricer.arrays import DeviceArray, Floats
 from gpu_pricer.backends.base import Backend, Run
-from gpu_pricer.exercise.observations import GAIN, at_stops, of_kind, path_observations
-from gpu_pricer.exercise.policy import Policy
-from gpu_pricer.montecarlo.draws import REPLICATES, Sampling
-from gpu_pricer.montecarlo.moments import Estimates, Moments, group_means
-from gpu_pricer.montecarlo.plan import EarlyExercise, Plan, Program
 from gpu_pricer.products.contract import Measure
+from gpu_pricer.programs.draws import PRICING, REPLICATES, Sampling
+from gpu_pricer.programs.moments import Estimates, Moments, group_means
+from gpu_pricer.programs.observations import GAIN, at_stops, of_kind, path_observations
+from gpu_pricer.programs.plan import EarlyExercise, Plan, Program
+from gpu_pricer.programs.policy import Policy
 from gpu_pricer.spreading.anywhere import spread_map
 from gpu_pricer.spreading.threads import Outcome, ordered_map
-from gpu_pricer.watch import watcher
+from gpu_pricer.watch import Progress, watcher
 
 # Less work than this is done before a second thread would have started.
 SHARED_WORK = 5e7
-Progress = Callable[[int, int], None]
 
 
 @dataclass(frozen=True)
@@ -74,13 +74,23 @@ class Engine:
         single: bool = False,
         foresees: bool = False,
         leader: "Engine | None" = None,
+        is_watched: bool = False,
     ) -> None:
-        """With a `leader`, each path exercises when it does in that engine."""
+        """With a `leader`, each path exercises when it does in that engine. If watched, it reports its estimates."""
         self.plan, self.backend, self.sampling = plan, backend, sampling
         self.controls, self.foresees, self.leader = controls, foresees, leader
-        self.measures, self.is_watched, self._reported = measures or {}, False, 0
+        self.measures, self.is_watched, self._reported = measures or {}, is_watched, 0
         self.run = backend.load(plan.program, sampling, single)
         self.stoppers = [backend.stopper(policy) for policy in policies]
+
+    @classmethod
+    def on_sobol_points(
+        cls, plan: Plan, backend: Backend, seed: int, stream: int = PRICING, policies: Sequence[Policy] = ()
+    ) -> Self:
+        return cls(plan, backend, Sampling.of(plan.program.simulation.noise, seed, stream=stream, sobol=True), policies)
+
+    def estimates(self, paths: int, progress: Progress | None = None) -> Estimates:
+        return self.tally(range(paths), progress).estimates(self.sampling)
 
     def tally(self, paths: range, progress: Progress | None = None, so_far: Tally | None = None) -> Tally:
         def one_block(block: range) -> Tally:

@@ -11,14 +11,14 @@ from gpu_pricer.book import Book
 from gpu_pricer.errors import InputError, dotted
 from gpu_pricer.inputs import Input, moved, value_at, within
 from gpu_pricer.montecarlo.diagnostics import require_finite
-from gpu_pricer.montecarlo.engine import Progress
-from gpu_pricer.montecarlo.moments import Estimates
+from gpu_pricer.programs.moments import Estimates
 from gpu_pricer.request import PriceRequest, Shock
 from gpu_pricer.response import Figure, Greeks, Sensitivity, ShockResult
 from gpu_pricer.risk.repricers import Repricer
+from gpu_pricer.terms import BASIS_POINT
 from gpu_pricer.valuation import Valuation
+from gpu_pricer.watch import Progress
 
-BASIS_POINT = 1e-4
 # Tables are smooth in the inputs, so their bump need only stand clear of rounding.
 TABLE_BUMP = 1e-7
 # Enough paths must cross a jump in the payoff: rates move by this much, and volatilities by this share of themselves.

@@ -15,11 +15,11 @@ from gpu_pricer.arrays import Floats
 from gpu_pricer.book import Book
 from gpu_pricer.exercise.policies import Policies
 from gpu_pricer.models.base import Stepping
-from gpu_pricer.montecarlo.draws import Sampling
+from gpu_pricer.montecarlo.adjoint import Piece
 from gpu_pricer.montecarlo.engine import Engine
-from gpu_pricer.montecarlo.moments import group_means
-from gpu_pricer.montecarlo.plan import Plan, make_plan
-from gpu_pricer.risk.adjoint import Piece
+from gpu_pricer.programs.draws import Sampling
+from gpu_pricer.programs.moments import group_means
+from gpu_pricer.programs.plan import Plan, make_plan
 from gpu_pricer.simulated import SimulatedBook
 from gpu_pricer.valuation import Valuation
 

@@ -52,14 +52,14 @@ def worker_threads(address: str) -> int:
         raise UnavailableError(f"the cluster's scheduler does not answer ({type(error).__name__})") from None
 
 
-def _on_a_worker(key: str, parcel: bytes | None, name: str, build: str, items: list[Any]) -> list[Any] | None:
-    from gpu_pricer.selection import required_backend  # its start-up trial uses the engine, which uses this module
-
+def _on_a_worker(
+    key: str, parcel: bytes | None, reopen: Callable[[], Backend], build: str, items: list[Any]
+) -> list[Any] | None:
     with _lock:
         if key not in _parcels:
             if parcel is None:
                 return None
-            backend = required_backend(name)
+            backend = reopen()
             if (own := f"{VERSION} on {backend.hardware}") != build:
                 mend = "give all the same version and GPU_PRICER_INSTRUCTION_SET, or the same cards"
                 raise UnavailableError(f"a worker runs {own} and the server {build}, whose bits may differ; {mend}")
@@ -100,7 +100,7 @@ def on_cluster(
         nonlocal to_carry
         to_carry -= 1
         return client.submit(
-            _on_a_worker, key, parcel if to_carry >= 0 else None, backend.name, build, own, pure=False
+            _on_a_worker, key, parcel if to_carry >= 0 else None, backend.reopen, build, own, pure=False
         ), own
 
     batches = iter(lambda: list(itertools.islice(items, batch)), [])

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from gpu_pricer import limits
 from gpu_pricer.arrays import INSTANT, Floats, offsets
 from gpu_pricer.claims import Claims, Zeros
-from gpu_pricer.errors import InputError, MarketError
+from gpu_pricer.errors import InputError, RootedInputError
 from gpu_pricer.inputs import Input
 from gpu_pricer.market.interpolation import Curve
 from gpu_pricer.models.base import Model, ModelTerms, Setting, Simulation, Stepping
@@ -65,7 +65,7 @@ class FongVasicek(ModelTerms):
         speed = self.variance_mean_reversion + self.variance_volatility * self.variance_risk_price
         if not -1 <= speed <= 200:
             message = f"this makes the variance revert at a speed of {speed:.3g}; keep that from -1 to 200"
-            raise MarketError(message, "model", "variance_risk_price")
+            raise RootedInputError(message, "model", "variance_risk_price")
         rate = self.r0, self.mean_reversion, self.mean_reversion * self.long_term_mean, self.rate_risk_price
         variance = self.v0, speed, self.variance_mean_reversion * self.long_term_variance
         return Dynamics(*rate, *variance, max(self.variance_volatility, LEAST_NOISE), self.correlation)
@@ -127,7 +127,7 @@ class FongVasicekModel(Model):
         pairs = np.flatnonzero((options.sizes == 2) & (options.maturities[firsts] > options.times - INSTANT))
         if len(pairs) > limits.FOURIER_OPTIONS:
             message = f"{limits.FOURIER_OPTIONS:,} options at most are inverted; split the book, or use monte_carlo"
-            raise MarketError(message, "method", "type")
+            raise RootedInputError(message, "method", "type")
         for option in pairs.tolist():
             terms = slice(firsts[option], firsts[option] + 2)
             with np.errstate(all="ignore"):
@@ -135,7 +135,7 @@ class FongVasicekModel(Model):
                     options.times[option], options.maturities[terms], options.weights[terms]
                 )
             if math.isnan(found):
-                raise MarketError(
+                raise RootedInputError(
                     "the Fourier integral does not settle for this variance; use monte_carlo", "method", "type"
                 )
             values[option] = found

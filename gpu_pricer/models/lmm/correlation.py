@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 from gpu_pricer import limits
 from gpu_pricer.arrays import Floats
-from gpu_pricer.errors import InputError, MarketError, located
+from gpu_pricer.errors import InputError, RootedInputError, located
 from gpu_pricer.terms import Correlation, SignedSpeed, Speed, Terms, by_type
 
 
@@ -98,7 +98,7 @@ def principal_directions(matrix: Floats, factors: int) -> tuple[Floats, float]:
     values, vectors = np.linalg.eigh(matrix)
     leading = vectors[:, ::-1][:, :factors] * np.sqrt(np.maximum(values[::-1][:factors], 0))
     if np.linalg.norm(leading, axis=1).min() < 1e-6:
-        raise MarketError("so few factors leave a forward with no volatility; use more", "model", "factors")
+        raise RootedInputError("so few factors leave a forward with no volatility; use more", "model", "factors")
     # An eigenvector's sign is arbitrary; fixing it makes a seed mean the same paths on every machine.
     leading *= np.where(leading[0] < 0, -1.0, 1.0)
     return _unit_rows(leading), float(values[0])

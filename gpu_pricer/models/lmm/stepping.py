@@ -5,11 +5,11 @@ import numpy as np
 from gpu_pricer import limits
 from gpu_pricer.arrays import INSTANT, Floats, Integers, offsets
 from gpu_pricer.claims import Zeros
-from gpu_pricer.errors import MarketError
+from gpu_pricer.errors import RootedInputError
 from gpu_pricer.models.base import Simulation, Stepping
 from gpu_pricer.models.lmm.forwards import Forwards
 from gpu_pricer.models.lmm.tables import LmmTables
-from gpu_pricer.montecarlo.bridge import Noise
+from gpu_pricer.models.noise import Noise
 
 # With no more variance than this in a step, the predictor-corrector's bias is below the error at a million paths.
 STEP_VARIANCE = 0.04
@@ -33,7 +33,7 @@ def build_simulation(
     counts, warnings = _steps_in_periods(np.diff(grid)[periods], variances, stepping, corrects)
     if counts.sum() * count * (factors + 1) > limits.LOADINGS:
         message = f"steps x forwards x factors may be {limits.LOADINGS:,} at most; use fewer steps or a longer tenor"
-        raise MarketError(message, "method", "steps_per_year")
+        raise RootedInputError(message, "method", "steps_per_year")
 
     step_periods = np.repeat(periods, counts)
     shares = (np.arange(len(step_periods)) - offsets(counts)[step_periods] + 1) / counts[step_periods]
@@ -44,7 +44,7 @@ def build_simulation(
     deviations = np.sqrt(squares * (step_ends - step_starts)[:, None])
     move = (deviations * (7 * np.sqrt(factors) + deviations + deviations.sum(axis=1, keepdims=True))).max(initial=0)
     if move > LARGEST_DOUBLE_MOVE:
-        raise MarketError(
+        raise RootedInputError(
             "paths explode within one time step; check the volatility (20% is 0.2)", "model", "volatility"
         )
 

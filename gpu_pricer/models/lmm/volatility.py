@@ -15,7 +15,7 @@ from gpu_pricer.errors import InputError, located
 from gpu_pricer.inputs import Input, each_input
 from gpu_pricer.market.clock import Clock
 from gpu_pricer.market.curves import Times
-from gpu_pricer.terms import Loading, LognormalVolatility, Speed, Terms, by_type, require_same_length
+from gpu_pricer.terms import Loading, LognormalVolatility, Speed, Terms, by_type, paired
 
 SLOW_DECAY = 0.05
 _QUADRATURE = leggauss(16)
@@ -68,10 +68,7 @@ class CapletVolatility(Terms):
     expiries: Times
     values: list[LognormalVolatility]
 
-    @model_validator(mode="after")
-    def _paired(self) -> Self:
-        require_same_length(self, "values", "expiries")
-        return self
+    _paired = paired("values", "expiries")
 
     def inputs(self) -> list[Input]:
         return each_input(self, "values", is_signed=False)
@@ -102,10 +99,7 @@ class Scales(Terms):
     times: Times
     values: list[LognormalVolatility]
 
-    @model_validator(mode="after")
-    def _paired(self) -> Self:
-        require_same_length(self, "values", "times")
-        return self
+    _paired = paired("values", "times")
 
 
 def _squared_scales(scales: Scales | None, times: Floats, clock: Clock, field: str) -> Floats:

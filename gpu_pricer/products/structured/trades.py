@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from gpu_pricer.arrays import INSTANT, Floats, Integers, group_sums
+from gpu_pricer.arrays import INSTANT, Floats, Integers
 from gpu_pricer.claims import Claims
 from gpu_pricer.errors import InputError, located
 from gpu_pricer.market.calendars import DayCount, Lag
@@ -184,6 +184,4 @@ def _names_an_index(part: object) -> bool:
 
 def _as_of_today(accrual: Accrual, market: MarketView) -> Course:
     """On the one path that the fixings and today's forward rates make."""
-    claims = accrual.claims
-    values = group_sums(claims.owners, claims.weights * market.discounting.discount(claims.maturities), len(claims))
-    return accrual.course(np, values[:, None])
+    return accrual.course(np, accrual.claims.on_curve(market.discounting)[:, None])

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from gpu_pricer.arrays import Floats, Integers
-from gpu_pricer.montecarlo.bridge import Bridge, Noise
+from gpu_pricer.models.noise import Noise
+from gpu_pricer.programs.bridge import Bridge
 
 Words = Integers
 _LOW_HALF = np.uint64(0xFFFFFFFF)

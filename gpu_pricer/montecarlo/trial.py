@@ -11,11 +11,11 @@ from gpu_pricer.backends.base import Backend, UnavailableError
 from gpu_pricer.backends.numpy import NumpyBackend
 from gpu_pricer.book import Book
 from gpu_pricer.models.base import Stepping
-from gpu_pricer.montecarlo.draws import Sampling
+from gpu_pricer.montecarlo.adjoint import Piece
 from gpu_pricer.montecarlo.engine import Engine
-from gpu_pricer.montecarlo.plan import make_plan
+from gpu_pricer.programs.draws import Sampling
+from gpu_pricer.programs.plan import make_plan
 from gpu_pricer.request import PriceRequest
-from gpu_pricer.risk.adjoint import Piece
 
 _TRADES = [
     {"type": "cap", "strike": 0.03, "start": 0.3, "end": 1.3, "frequency": "6M", "reset": "compounded"},

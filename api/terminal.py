@@ -11,8 +11,9 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from gpu_pricer import PriceResponse
-from gpu_pricer.files.writing import Rows, tables_of
+from gpu_pricer.files.writing import Rows
 from gpu_pricer.response import CashFlow, Estimate, Sensitivity
+from gpu_pricer.tabular import tables_of
 
 MOST_ROWS = 45
 _LEFT_TO_FILES = {

@@ -10,10 +10,10 @@ from gpu_pricer import limits
 from gpu_pricer.arrays import DeviceArray, Floats, Integers
 from gpu_pricer.claims import Claims
 from gpu_pricer.errors import InputError
-from gpu_pricer.exercise.observations import GAIN, observations
 from gpu_pricer.models.base import Model, Simulation, Stepping
-from gpu_pricer.montecarlo.settlement import SettlementTables, compile_settlement, observe
 from gpu_pricer.products.contract import Contract, Payoff, Rights
+from gpu_pricer.programs.observations import GAIN, observations
+from gpu_pricer.programs.settlement import SettlementTables, compile_settlement, observe
 
 WITNESSES = 4
 

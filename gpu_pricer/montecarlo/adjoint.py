@@ -16,13 +16,13 @@ from gpu_pricer.backends.base import Backend
 from gpu_pricer.book import Book
 from gpu_pricer.claims import Claims
 from gpu_pricer.errors import InputError
-from gpu_pricer.exercise.observations import observations
-from gpu_pricer.exercise.policy import Policy
 from gpu_pricer.models.base import Model, Stepping
-from gpu_pricer.montecarlo.draws import Sampling
 from gpu_pricer.montecarlo.engine import over_blocks
-from gpu_pricer.montecarlo.plan import Program
-from gpu_pricer.montecarlo.settlement import Observed, compile_settlement, observe, unmerged_settlement
+from gpu_pricer.programs.draws import Sampling
+from gpu_pricer.programs.observations import observations
+from gpu_pricer.programs.plan import Program
+from gpu_pricer.programs.policy import Policy
+from gpu_pricer.programs.settlement import Observed, compile_settlement, observe, unmerged_settlement
 
 MOST_DERIVATIVES = 500_000
 

@@ -2,16 +2,16 @@
 
 import threading
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 from gpu_pricer.backends.base import Backend, UnavailableError
 from gpu_pricer.backends.cpu import CpuBackend, instruction_sets
 from gpu_pricer.backends.cuda import CudaBackend
 from gpu_pricer.backends.numpy import NumpyBackend
 from gpu_pricer.errors import InputError
-from gpu_pricer.response import BackendStatus, Health
+from gpu_pricer.montecarlo.trial import verified
 from gpu_pricer.settings import settings
-from gpu_pricer.trial import verified
+from gpu_pricer.status import BackendStatus, Health
 from gpu_pricer.version import VERSION
 
 
@@ -34,9 +34,11 @@ _opening = threading.Lock()
 @cache
 def _open(name: str) -> Backend | str:
     try:
-        return _OPENERS[name]()
+        backend = _OPENERS[name]()
     except UnavailableError as reason:
         return str(reason)
+    backend.reopen = partial(_on_a_worker, name)
+    return backend
 
 
 def _backend_or_reason(name: str) -> Backend | str:
@@ -53,7 +55,7 @@ def choose_backend(name: str) -> Backend:
     return found
 
 
-def required_backend(name: str) -> Backend:
+def _on_a_worker(name: str) -> Backend:
     if isinstance(found := _backend_or_reason(name), str):
         raise UnavailableError(f"a worker has no {name} backend: {found}")
     return found

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gpu_pricer.arrays import DeviceArray, Floats, Namespace
-from gpu_pricer.exercise.observations import CARRY, DEFLATOR, GAIN, of_kind
+from gpu_pricer.programs.observations import CARRY, DEFLATOR, GAIN, of_kind
 
 POWERS = 4
 

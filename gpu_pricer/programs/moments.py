@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from gpu_pricer.arrays import DeviceArray, Floats, Namespace
-from gpu_pricer.montecarlo.draws import REPLICATES
+from gpu_pricer.programs.draws import REPLICATES
 
 
 @dataclass(frozen=True)
