@@ -131,7 +131,7 @@ def test_a_pasted_curve_and_an_uploaded_book_are_priced(page):
     expect(field(page, "files", "curve", "holds").get_by_role("alert")).to_be_visible()
     control(page, "files", "curve", "holds").select_option("zero")
     page.get_by_role("button", name="Read the curve").click()
-    expect(control(page, "market", "curve", "rates")).to_have_value("[0.025,0.035]")
+    expect(control(page, "market", "curve", "rates")).to_have_value("0.025, 0.035")
     page.get_by_label("or upload the trades").set_input_files(
         {"name": "b.csv", "mimeType": "text/csv", "buffer": b"type;maturity\nzero_bond;10Y"}
     )
@@ -139,6 +139,31 @@ def test_a_pasted_curve_and_an_uploaded_book_are_priced(page):
     control(page, "method", "type").select_option("analytic")
     run(page)
     expect(page.locator("#total")).to_have_text("0.704688")
+
+
+def test_a_model_and_a_trade_with_parts_are_filled_in_without_json(page):
+    control(page, "model", "type").select_option("lmm")
+    control(page, "model", "volatility", "type").select_option("caplet")
+    control(page, "model", "volatility", "expiries").fill("1Y,5Y")
+    control(page, "model", "volatility", "values").fill("0,25 0,2")
+    control(page, "trades", 0, "type").select_option("structured_note")
+    control(page, "trades", 0, "coupon", "rate", "type").select_option("term")
+    page.get_by_text("More coupon fields").click()
+    page.get_by_role("button", name="Add target").click()
+    control(page, "trades", 0, "coupon", "target", "level").fill("10%")
+    run(page, "That did not work.")
+    expect(field(page, "model", "volatility", "values").get_by_role("alert").first).to_contain_text("'0,25'")
+    control(page, "model", "volatility", "values").fill("25 %\t0.2")
+    run(page)
+    picture(page, "parts")
+    coupon = {"rate": {"type": "term"}, "target": {"level": 0.1}}
+    typed = {
+        "model": {"type": "lmm", "volatility": {"type": "caplet", "expiries": [1, 5], "values": [0.25, 0.2]}},
+        "trades": [{"type": "structured_note", "start": 0.5, "end": 5, "frequency": "6M", "coupon": coupon}],
+    }
+    assert (
+        answer(page)["total"]["price"] == gpu_pricer.price(EXAMPLES["price"]["A cap in Hull-White"] | typed).total.price
+    )
 
 
 def test_an_id_with_html_stays_text_and_the_copies_run(page):

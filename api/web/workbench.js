@@ -1,5 +1,6 @@
 // Ties the page together: examples, the form, a job, and its results.
-import { Form, showProblems } from "./form.js";
+import { Form } from "./form.js";
+import { showProblems } from "./problems.js";
 import { convergence, TASKS } from "./results.js";
 import { asCurl, asPython, call, query, Refusal } from "./service.js";
 

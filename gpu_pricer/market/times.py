@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator
+from pydantic_core import core_schema
 
 from gpu_pricer import limits
 from gpu_pricer.errors import plain_name, quoted
@@ -32,6 +33,11 @@ class Tenor:
         if self.months:
             return f"{self.months}M" if self.months % 12 else f"{self.months // 12}Y"
         return f"{self.days}D"
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: Any) -> core_schema.CoreSchema:
+        """Pydantic would otherwise read this class's source again for every field that holds a time."""
+        return core_schema.is_instance_schema(cls)
 
 
 _IN_MONTHS = re.compile(r"(?:(\d{1,4}(?:\.\d+)?)Y)?(?:(\d{1,5})M)?")
