@@ -14,13 +14,14 @@ from rich.console import Console
 from rich.progress import Progress as ProgressBar
 
 import gpu_pricer
+from api.assignments import assignments, with_fields
 from api.documents import read_json
 from api.operations import OPERATIONS, Operation
 from api.settings import ServiceSettings
 from api.terminal import answer_tables, plain
 from gpu_pricer import InputError, UnavailableError, limits
 from gpu_pricer.cubes.page import report_page
-from gpu_pricer.errors import quoted
+from gpu_pricer.errors import plain_name, quoted
 from gpu_pricer.files.options import ReadOptions
 from gpu_pricer.files.reading import ROLES, FiledRequest, read_content
 from gpu_pricer.files.whole import written_whole
@@ -33,7 +34,9 @@ _READ_HELP = f"How to read the files, like unit=percent or curve.unit=percent: {
 Reads = Annotated[list[str] | None, typer.Option("--read", metavar="OPTION=VALUE", help=_READ_HELP)]
 Sets = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="FIELD=VALUE", help="Sets a field of the request, like method.seed=7."),
+    typer.Option(
+        "--set", metavar="FIELD=VALUE", help="Sets a field of the request, like method.seed=7 or trades[0].strike=4%."
+    ),
 ]
 
 
@@ -77,7 +80,10 @@ def serve(
     host: Annotated[str, typer.Option(help="The address to listen on; 0.0.0.0 opens it to the network.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")] = 8000,
 ) -> None:
-    """Run the HTTP service and its workbench."""
+    """Run the HTTP service and its workbench.
+
+    Its other settings are GPU_PRICER_* environment variables, which docs/running.md lists.
+    """
     import uvicorn
 
     from api.access import is_loopback, warn_of_open_door
@@ -110,40 +116,34 @@ def _progress_bar() -> Iterator[Progress]:
             bar.stop()
 
 
-def _pairs(given: list[str] | None, flag: str) -> dict[str, str]:
-    for text in given or ():
-        if "=" not in text:
-            raise InputError(f"write {quoted(text)} as name=value", flag)
-    return dict(text.split("=", 1) for text in given or ())
-
-
-def _with_fields(document: Any, fields: dict[str, str]) -> Any:
-    """A value is JSON if it reads as such, and else text."""
-    for path, text in fields.items():
-        *parents, name = path.split(".")
-        node = document
-        for parent in parents:
-            node = node.setdefault(parent, {}) if isinstance(node, dict) else None
-        if not isinstance(node, dict):
-            raise InputError(
-                f"{quoted(path)} does not lead through objects; change the request's file instead", "--set"
-            )
-        try:
-            node[name] = read_json(text.encode(errors="replace"))
-        except InputError:
-            node[name] = text
-    return document
-
-
 def _content(file: Any) -> bytes:
     return file.read(limits.BODY_BYTES + 1)
 
 
+def _require_own_kind(operation: Operation, document: Any) -> None:
+    """A request for another command is pointed to it, which helps more than naming its first odd field."""
+    names = set(map(plain_name, document)) if isinstance(document, dict) else set()
+    fitting = [
+        other.name
+        for other in OPERATIONS.values()
+        for fields in [other.request.model_fields]
+        if names <= fields.keys() and all(name in names for name in fields if fields[name].is_required())
+    ]
+    if fitting and not names <= operation.request.model_fields.keys():
+        raise InputError(f"this is a request for another command; run gpu-pricer {fitting[0]}")
+
+
+def _endings(operation: Operation) -> list[str]:
+    return [f".{form}" for form in operation.forms if form != "report"]
+
+
 def _run(operation: Operation, request: FiledRequest, as_json: bool, output: Path | None, report: Path | None) -> None:
-    endings = [form for form in operation.forms if form != "report"]
     form = output.suffix.lower()[1:] if output else "report" if "report" in operation.forms and not as_json else "json"
-    if output and form not in endings:
-        raise InputError(f"name a file that ends in .{', .'.join(endings)}", "--output")
+    if output and f".{form}" not in _endings(operation):
+        raise InputError(f"name a file that ends in one of {', '.join(_endings(operation))}", "--output")
+    for path, flag in ((output, "--output"), (report, "--report")):
+        if path and not path.parent.is_dir():
+            raise InputError(f"there is no folder {quoted(str(path.parent))}; make it, or name another", flag)
     with (
         written_whole(report) if report else nullcontext() as page,
         written_whole(output) if output else nullcontext() as file,
@@ -162,13 +162,11 @@ def _run(operation: Operation, request: FiledRequest, as_json: bool, output: Pat
 
 
 def _add_command(operation: Operation) -> None:
-    output_help = (
-        f"Also write the answer to a .{', .'.join(form for form in operation.forms if form != 'report')} file."
-    )
+    output_help = f"Also write the answer to this file, whose ending is one of {', '.join(_endings(operation))}."
 
     def command(
         file: Annotated[
-            typer.FileBinaryRead | None, typer.Argument(help="A JSON request, or - for standard input.")
+            typer.FileBinaryRead | None, typer.Argument(metavar="FILE", help="A JSON request, or - for standard input.")
         ] = None,
         *,
         as_json: Annotated[bool, typer.Option("--json", help="Print the JSON that the service would answer.")] = False,
@@ -187,8 +185,9 @@ def _add_command(operation: Operation) -> None:
                 raise InputError(f"this is a table and no JSON request; give it after one of {flags}")
             if not (file or files or fields):
                 raise InputError("give a JSON request; --help shows the other ways")
-            document = _with_fields(read_json(_content(file)) if file else {}, _pairs(fields, "--set"))
-            _run(operation, FiledRequest(document, files, _pairs(options, "--read")), as_json, output, report)
+            document = with_fields(read_json(_content(file)) if file else {}, assignments(fields, "--set"))
+            _require_own_kind(operation, document)
+            _run(operation, FiledRequest(document, files, assignments(options, "--read")), as_json, output, report)
 
     # Typer reads the signature, which so gets an option for each kind of file that this command takes.
     *own, _ = inspect.signature(command).parameters.values()
@@ -200,7 +199,8 @@ def _add_command(operation: Operation) -> None:
         own.append(inspect.Parameter(role, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind))
     command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
     command.__annotations__ = {each.name: each.annotation for each in own}
-    app.command(operation.name, help=operation.summary)(command)
+    epilog = f"It takes the request of POST /v1/{operation.name}, whose fields and examples a service shows at /docs."
+    app.command(operation.name, help=operation.summary, epilog=epilog)(command)
 
 
 for each in OPERATIONS.values():
@@ -215,7 +215,7 @@ def read(
 ) -> None:
     """Print a file as the JSON that a request would hold."""
     with _explained():
-        found = read_content(role, _content(file), _pairs(options, "--read"))
+        found = read_content(role, _content(file), assignments(options, "--read"))
     typer.echo(json.dumps(found.value, indent=1))
     for warning in found.warnings:
         Console(stderr=True).print(plain(f"Warning: {warning}"), soft_wrap=True)

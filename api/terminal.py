@@ -21,7 +21,7 @@ _LEFT_TO_FILES = {
     *("expected_negative_exposure_error", "discounted_value", "discounted_value_error", "discounted_exposure_error"),
 }
 _FIGURES = {
-    "clean_price": ("Clean", "{:,.10g}"),
+    "clean_price": ("Clean", ""),
     "forward_price": ("Forward", "{:.6f}"),
     "par_rate": ("Par rate", "{:.4%}"),
     "par_spread": ("Par spread", "{:.4%}"),
@@ -83,9 +83,9 @@ def _further_rows(estimate: Estimate) -> Iterator[tuple[str, float, float | None
         if bound := getattr(estimate, name, None):
             yield name.replace("_", " "), bound.price, bound.standard_error
     if (exercise := getattr(estimate, "exercise", None)) and exercise.expected_life is not None:
-        yield "expected life", round(exercise.expected_life, 2), None
-        if foresight := exercise.perfect_foresight:
-            yield "perfect foresight (a loose bound)", foresight.price, foresight.standard_error
+        yield "expected life, years", exercise.expected_life, None
+    if exercise and (foresight := exercise.perfect_foresight):
+        yield "perfect foresight (a loose bound)", foresight.price, foresight.standard_error
     if plain_estimate := estimate.without_overlay:
         yield "price without the overlay", plain_estimate.price, plain_estimate.standard_error
     for quantile in estimate.distribution.quantiles if estimate.distribution else ():
@@ -115,7 +115,8 @@ def _price_tables(response: PriceResponse) -> Iterator[RenderableType]:
     table = _table(["Trade", *headings, *(heading for heading, _ in figures.values())])
     for result in results:
         values = ((getattr(result, name), style) for name, (_, style) in figures.items())
-        cells = ["" if value is None else style.format(value) for value, style in values]
+        as_price = f"{{:,.{_decimals(result.price, result.standard_error)}f}}"
+        cells = ["" if value is None else (style or as_price).format(value) for value, style in values]
         table.add_row(plain(result.id), *_estimate_cells(result, run.paths > 0), *cells)
     table.add_row("Total", *_estimate_cells(response.total, run.paths > 0), style="bold")
     yield table
@@ -123,7 +124,7 @@ def _price_tables(response: PriceResponse) -> Iterator[RenderableType]:
     if rows := [(name, *row) for name, estimate in named for row in _further_rows(estimate)]:
         further = _table(["Trade", "Figure", "Value", "Std error"], Text(" "), left_columns=2)
         for name, figure, value, error in rows:
-            style = f",.{_decimals(value, error or 0)}f"
+            style = ".2f" if error is None else f",.{_decimals(value, error)}f"
             further.add_row(plain(name), plain(figure), f"{value:{style}}", f"{error:{style}}" if error else "")
         yield further
     yield from (_cash_flow_table(result.id, result.cash_flows) for result in results if result.cash_flows)

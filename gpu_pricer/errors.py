@@ -80,6 +80,8 @@ def _problem(detail: Mapping[str, Any], document: Any) -> Problem:
         return Problem(loc=location, msg="this field is required; add it")
     if detail["type"] in ("model_type", "model_attributes_type"):
         return Problem(loc=location, msg="write this as a JSON object, with its fields between { and }")
+    if detail["type"] == "list_type":
+        return Problem(loc=location, msg="write this as a JSON list, with its items between [ and ]")
     return Problem(loc=location, msg=str(cause) if cause else detail["msg"])
 
 

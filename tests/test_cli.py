@@ -45,6 +45,24 @@ def test_a_table_in_place_of_the_request_is_pointed_to_its_option():
     assert "--history" in run("history", str(ROOT / "examples/files/history.csv")).stderr
 
 
+def test_a_request_for_another_command_is_pointed_to_it():
+    assert "run gpu-pricer scenarios" in run("price", str(ROOT / "examples/scenarios/hull_white.json")).stderr
+
+
+def test_a_field_is_set_by_the_name_that_errors_give_it():
+    document = request(HULL_WHITE, BOOK[3], type="analytic")
+    changed = request(HULL_WHITE | {"volatility": 0.02}, BOOK[3] | {"strike": 0.04}, type="analytic")
+    sets = "--set", "trades[0].strike=4%", "--set", "Model.Volatility=0.02"
+    answer = json.loads(run("price", "-", "--json", *sets, document=document).stdout)
+    assert answer["total"]["price"] == gpu_pricer.price(changed).total.price
+    assert "a list of 1" in run("price", "-", "--set", "trades[1].strike=4%", document=document).stderr
+
+
+def test_a_missing_folder_is_refused_before_the_work(tmp_path):
+    outcome = run("price", "-", "-o", str(tmp_path / "none/x.csv"), document=request(HULL_WHITE, BOOK))
+    assert (outcome.exit_code, "--output: there is no folder" in outcome.stderr) == (2, True)
+
+
 def test_a_long_run_shows_progress_on_a_terminal_only(monkeypatch):
     monkeypatch.setattr(cli, "SECONDS_BEFORE_PROGRESS", 0)
     document = request(HULL_WHITE, BOOK)

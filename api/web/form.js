@@ -54,7 +54,9 @@ export class Form {
       card("Settings", "", this.fields(schema, request, [], own)),
     ];
     this.root.replaceChildren(...cards.filter(Boolean));
-    if (focus) holderOf(focus)?.querySelector("input, select, textarea, button, summary")?.focus();
+    const holder = focus && holderOf(focus);
+    holder?.closest("details")?.setAttribute("open", "");
+    holder?.querySelector("input, select, textarea, button, summary")?.focus();
     this.changed();
   }
 

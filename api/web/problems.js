@@ -15,7 +15,7 @@ export function showProblems(problems, movesFocus = true) {
     const control = holder.matches(".field") ? holder.querySelector("input, select, textarea") : null;
     control?.setAttribute("aria-invalid", "true");
     control?.setAttribute("aria-describedby", message.id);
-    holder.closest("details")?.setAttribute("open", "");
+    for (let node = holder; node; node = node.parentElement) if (node.matches("details")) node.open = true;
     if (!number && movesFocus) (control ?? message).focus();
   });
 }

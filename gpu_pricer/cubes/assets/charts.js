@@ -28,8 +28,9 @@ const views = (() => {
   }
 
   function table(parent, title, headings, rows, className = "") {
-    const body = rows.slice(0, MOST_ROWS).map((row) => el("tr", {}, row.map((cell) => el("td", {}, shown(cell)))));
-    const head = el("tr", {}, headings.map((heading) => el("th", { scope: "col" }, heading)));
+    const isUsed = headings.map((_, place) => rows.some((row) => shown(row[place]) !== "")), used = (cells) => cells.filter((_, place) => isUsed[place]);
+    const body = rows.slice(0, MOST_ROWS).map((row) => el("tr", {}, used(row).map((cell) => el("td", {}, shown(cell)))));
+    const head = el("tr", {}, used(headings).map((heading) => el("th", { scope: "col" }, heading)));
     const more = rows.length > MOST_ROWS && el("p", { class: "soft" }, `The first ${MOST_ROWS} of ${rows.length} rows.`);
     return card(parent, title, className, el("table", {}, el("thead", {}, head), el("tbody", {}, body)), more);
   }
