@@ -121,6 +121,21 @@ def test_what_cannot_be_told_is_asked_and_an_option_answers(role, content, words
     assert read(role, content, **options)
 
 
+def test_the_parts_of_a_structured_coupon_take_their_columns_units():
+    headings = "type,coupon.gearing (%),coupon.margin (bp),coupon.floor,coupon.cap,coupon.target.level,call.price (%)"
+    (trade,) = read("trades", f"{headings}\nstructured_note,150,0.5,0.25,6,4,101\n")
+    assert trade["coupon"] == {"gearing": 1.5, "margin": 5e-5, "floor": 0.0025, "cap": 0.06, "target": {"level": 0.04}}
+    assert trade["call"] == {"price": 1.01}
+    assert "cannot tell the unit" in message("trades", "type,coupon.margin,coupon.cap\nstructured_note,0.5,6\n")
+
+
+def test_a_bare_list_of_rates_is_read_only_where_it_is_plainly_in_decimals():
+    assert read("trades", "type;coupon\nbond;[0.01, 0.02]\n")[0]["coupon"] == [0.01, 0.02]
+    for heading, cell in (("coupon (%)", "[0.1, 0.15]"), ("coupon", '{"times": [1], "values": [0.5, 0.75]}')):
+        assert "row 2" in (words := message("trades", f"type;{heading}\nbond;{cell}\n"))
+        assert "write each with its own" in words
+
+
 def zip_bomb():
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:

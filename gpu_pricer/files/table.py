@@ -124,6 +124,13 @@ class Table:
     def _order(self) -> str | None:
         return self.options.date_order or cells.date_order(self._all_cells())
 
+    def column_unit(self, column: int) -> str | None:
+        return _unit_named(self._units[column])
+
+    @property
+    def file_unit(self) -> str | None:
+        return self.options.unit or _unit_named(f"{self.title} {self.header.cells[0]}")
+
     def number(self, row: Row, column: int) -> float:
         with self.at(row, column) as cell:
             return cells.number(cell, self._mark, is_small=False)[0]
@@ -156,13 +163,13 @@ class Table:
                 with self.at(row, column):
                     read[key] = None if cells.is_missing(cell) else cells.number(cell, None, is_small=True)
             found.append(read[key])
-        named = {column: _unit_named(self._units[column]) for column in {column for _, column in spots}}
+        named = {column: self.column_unit(column) for column in {column for _, column in spots}}
         bare = [
             (abs(each[0]), spot)
             for each, spot in zip(found, spots, strict=True)
             if each and not each[1] and not named[spot[1]]
         ]
-        unit = (self.options.unit or _unit_named(f"{self.title} {self.header.cells[0]}")) if reads_titles else None
+        unit = self.file_unit if reads_titles else None
         largest, (row, column) = max(bare, key=lambda pair: pair[0], default=(0.0, (self.header, 0)))
         if unit is None and largest:
             if (unit := rule(largest)) is None:

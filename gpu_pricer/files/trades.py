@@ -11,14 +11,19 @@ from gpu_pricer.errors import InputError, Location, plain_name
 from gpu_pricer.files import cells
 from gpu_pricer.files.options import ReadOptions
 from gpu_pricer.files.sheets import Cell, Row
-from gpu_pricer.files.table import Reading, Table, heading, rate_rule
+from gpu_pricer.files.table import Reading, Spot, Table, heading, rate_rule
 from gpu_pricer.products import Trades
 
 FIELDS = {name for trade in get_args(Trades) for name in trade.model_fields}
 _ALIASES = {"trade_id": "id", "trade_type": "type", "product": "type", "start_date": "start", "end_date": "end"}
 _ALIASES |= {"maturity_date": "maturity", "expiry_date": "expiry", "nominal": "notional"}
 _TIMES = {"start", "end", "maturity", "expiry", "delivery", "notice"}
-_RATES = {"strike", "fixed_rate", "coupon", "cap_strike", "floor_strike"}
+_RATES = {"strike", "fixed_rate", "coupon", "cap_strike", "floor_strike", "floor", "cap", "above", "below"}
+_RATES |= {"otherwise", "initial_coupon", "initial_rate", "level"}
+# These are often in basis points where rates are in percent, so they never borrow the rates' unit.
+_SPREADS = {"spread", "margin", "max_rise", "max_fall"}
+_RATIOS = {"gearing", "previous_coupon", "previous_rate", "price"}
+_RATE_RULE = rate_rule(True)
 _PRICE_STRIKES = ("bond_option", "bond_forward", "equity_option", "asian_option")
 
 
@@ -40,6 +45,20 @@ def _fields(table: Table) -> dict[int, list[str]]:
     return fields
 
 
+def _spread_rule(largest: float) -> str | None:
+    return "decimal" if largest < 0.02 else None
+
+
+def _require_plain_unit(table: Table, column: int, field: str, given: Any) -> None:
+    """JSON is in decimals, so a list of rates may be bare only where nothing suggests another unit."""
+    listed = given.get("values") if isinstance(given, dict) else given
+    sizes = [abs(each) for each in listed if isinstance(each, int | float)] if isinstance(listed, list) else []
+    if field in _RATES | _SPREADS and any(sizes):
+        rule = _RATE_RULE if field in _RATES else _spread_rule
+        if (table.column_unit(column) or table.file_unit or rule(max(sizes))) != "decimal":
+            raise ValueError('cannot tell the unit of the figures in this list; write each with its own, like "0.5%"')
+
+
 def _value(table: Table, row: Row, column: int, field: str) -> Any:
     cell = row.cells[column]
     if field == "id":
@@ -47,9 +66,11 @@ def _value(table: Table, row: Row, column: int, field: str) -> Any:
     if isinstance(cell, str) and cell[0] in "[{":
         with table.at(row, column):
             try:
-                return json.loads(cell)
+                given = json.loads(cell)
             except (ValueError, RecursionError):
                 raise ValueError('this is not JSON; write a list like [1, 2] or ["1Y", "2Y"]') from None
+            _require_plain_unit(table, column, field, given)
+            return given
     if field == "exercise_times":
         parts = re.split(r"\s*[|;]\s*|,\s+", cell) if isinstance(cell, str) else [cell]
         return [table.time(Row(row.number, [part] * len(row.cells)), column) for part in parts]
@@ -62,6 +83,24 @@ def _value(table: Table, row: Row, column: int, field: str) -> Any:
     return cell if isinstance(cell, str) else str(cell)
 
 
+def _figures(table: Table, fields: dict[int, list[str]], filled: list[Spot]) -> dict[tuple[int, int], float | None]:
+    """The numbers that have a unit, as decimals, by row number and column."""
+    kind = next((column for column, path in fields.items() if path == ["type"]), 0)
+    rates, others = list[Spot](), list[Spot]()
+    for row, column in filled:
+        field = fields[column][-1]
+        if not cells.is_number(row.cells[column]) or (
+            field == "strike" and plain_name(row.cells[kind]) in _PRICE_STRIKES
+        ):
+            continue
+        if field in _RATES:
+            rates.append((row, column))
+        elif field in _SPREADS or (field in _RATIOS and table.column_unit(column)):
+            others.append((row, column))
+    figures = table.figures(rates, _RATE_RULE) + table.figures(others, _spread_rule, reads_titles=False)
+    return {(row.number, column): figure for (row, column), figure in zip(rates + others, figures, strict=True)}
+
+
 def _is_header(row: list[Cell]) -> bool:
     return len(row) > 1 and any(_ALIASES.get(heading(cell), heading(cell)) == "type" for cell in row)
 
@@ -71,24 +110,12 @@ def read_trades(rows: list[Row], options: ReadOptions, notes: list[str], given: 
         raise InputError('no row is a header with a "type" column; add one, like "id,type,strike,start,end"')
     table = Table(rows, options, notes, header, keeps_hashes=True)
     fields = _fields(table)
-    kind = next((column for column, path in fields.items() if path == ["type"]), 0)
     # The usual notional of 1 would give such a trade a price that is wrong and looks right.
     for row, column in ((row, column) for row in table.rows for column in fields if fields[column] == ["notional"]):
         if row.cells[column] == "":
             raise InputError(f"{table.place(row, column)}: other trades have a notional; give this one its own")
     filled = [(row, column) for row in table.rows for column in fields if row.cells[column] != ""]
-    numbers = [(row, column) for row, column in filled if cells.is_number(row.cells[column])]
-    rates = [
-        (row, column)
-        for row, column in numbers
-        if fields[column][-1] in _RATES
-        and not (fields[column] == ["strike"] and plain_name(row.cells[kind]) in _PRICE_STRIKES)
-    ]
-    # Spreads are often in basis points where rates are in percent, so they never borrow the rates' unit.
-    spreads = [(row, column) for row, column in numbers if fields[column][-1] == "spread"]
-    figures = table.figures(rates, rate_rule(True))
-    figures += table.figures(spreads, lambda largest: "decimal" if largest < 0.02 else None, reads_titles=False)
-    known = {(row.number, column): figure for (row, column), figure in zip(rates + spreads, figures, strict=True)}
+    known = _figures(table, fields, filled)
 
     trades: dict[int, dict[str, Any]] = {row.number: {} for row in table.rows}
     order = {number: place for place, number in enumerate(trades)}
