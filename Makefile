@@ -25,27 +25,31 @@ schema: .venv/installed-test
 	$(BIN)/python -m tools.check_schema $(CASES)
 
 validation: .venv/installed
-	$(BIN)/python -m tools.validation > docs/validation.md
+	$(BIN)/python -m tools.validation > .venv/validation.md
+	mv .venv/validation.md docs/validation.md
 
 benchmark: .venv/installed-benchmark
 	$(BIN)/python -m benchmarks $(ONLY)
 
 CUDA_EXTRA ?= cuda12
-gpu-check: .venv/installed-test
-	$(BIN)/pip install --quiet --editable '.[$(CUDA_EXTRA)]'
+gpu-check: .venv/installed-test .venv/installed-$(CUDA_EXTRA)
 	$(BIN)/gpu-pricer backends | tee /dev/stderr | grep --quiet "cuda is in use"
 	$(BIN)/pytest -m gpu
 	$(BIN)/python -m benchmarks.precision
 
 $(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("This needs Python 3.11 or later; name one, as in make run PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 
 .venv/installed: $(BUILD_INPUTS) | $(BIN)/pip
+	@echo "Installing, and compiling the kernels. This takes a few minutes, once."
 	$(BIN)/pip install --quiet --editable .
 	$(BIN)/gpu-pricer backends
 	touch $@
 
-.venv/installed-%: $(BUILD_INPUTS) | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[$*]'
-	$(BIN)/gpu-pricer backends
-	touch $@ .venv/installed
+# An extra's requirements are installed by themselves, as pip would otherwise compile the kernels again.
+REQUIREMENTS = tomllib.load(sys.stdin.buffer)["project"]["optional-dependencies"]["$*"]
+.venv/installed-%: .venv/installed
+	$(BIN)/python -c 'import sys, tomllib; print(*$(REQUIREMENTS), sep="\n")' < pyproject.toml > $@.txt
+	$(BIN)/pip install --quiet --requirement $@.txt
+	touch $@
