@@ -67,7 +67,7 @@ def curves(request: CurvesRequest | Mapping[str, Any]) -> CurvesResponse:
             raise InputError('give a curve to read, like {"type": "flat", "rate": 0.03}', "market", "curve")
         projections = request.market.projection_curves(discounting)
     others = {name: CurvePoints(**_points(curve, times)) for name, curve in projections.items()}
-    return CurvesResponse(**_points(discounting, times), times=times.tolist(), forward_curves=others)
+    return CurvesResponse(**_points(discounting, times), times=times.tolist(), forward_curves=others, warnings=[])
 
 
 def _points(curve: Curve, times: Floats) -> dict[str, Any]:

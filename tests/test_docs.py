@@ -1,19 +1,26 @@
 """The manual's examples run, its links lead somewhere, and it names every setting."""
 
+import ctypes
 import json
 import re
 import shlex
 from contextlib import chdir
 from pathlib import Path
 
+import numpy as np
 import pytest
-from support import HULL_WHITE, request
+from kernel_support import SHIMS, needs_compiler, shared_library
+from support import HULL_WHITE, assert_close, exact, flat, request
 from typer.testing import CliRunner
 
 import gpu_pricer
 from api import cli
 from api.operations import OPERATIONS
 from api.settings import ServiceSettings
+from gpu_pricer.backends.packing import pack
+from gpu_pricer.claims import Zeros
+from gpu_pricer.market.interpolation import Curve
+from gpu_pricer.models.base import Stepping
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -65,16 +72,37 @@ def test_each_program_runs(block, request, capsys):
     assert capsys.readouterr().out
 
 
+WALK_ON_HOST = """
+#include "lane_scalar.h"
+{header}
+extern "C" void walk(Scalar* reals, int* integers, Reals* draws, Reals* zeros) {{
+  Walk(TableReader(reals, integers)).simulate(Rows{{draws, 1}}, Rows{{}}, Rows{{zeros, 1}});
+}}
+"""
+
+
+@needs_compiler
+def test_the_added_model_is_ho_lee_and_its_kernel_is_its_numpy(tmp_path):
+    page, names = (ROOT / "docs/extending.md").read_text(), {}
+    program, header = re.findall(r"^```\w+\n(.*?)^```", page, re.DOTALL | re.MULTILINE)[-2:]
+    exec(program, names)
+    assert_close(names["found"], exact(names["model"], names["cap"], flat(0.03)).total.price)
+
+    (source := tmp_path / "walk.cpp").write_text(WALK_ON_HOST.format(header=header))
+    library = ctypes.CDLL(shared_library(source, tmp_path, "-include", SHIMS / "cuda_on_host.h"))
+    wanted = Zeros(np.array([1.0, 1, 2.5]), np.array([1.0, 4, 3]), False)
+    tables = names["WalkModel"](Curve(lambda times: -0.03 * times, ()), 0.01).simulation(wanted, Stepping()).tables
+    draws, zeros = np.array([0.3, -1.2, 2, 0.7]), np.zeros(3)
+    library.walk(*(array.ctypes for array in (*pack(tables), draws, zeros)))
+    assert zeros == pytest.approx(tables.simulate(draws[:, None])[:, 0], rel=1e-13)
+
+
 @pytest.mark.parametrize(
     "path", sorted(ROOT.glob("examples/*/*.json")), ids=lambda path: f"{path.parent.name}/{path.name}"
 )
 def test_each_example_runs_under_its_folders_command(path):
-    assert (
-        json.loads(run(path.parent.name, str(path), "--json", *["-o", "cube.csv"] * (path.parent.name == "scenarios")))[
-            "warnings"
-        ]
-        == []
-    )
+    output = ["-o", "cube.csv"] if path.parent.name == "scenarios" else []
+    assert json.loads(run(path.parent.name, str(path), "--json", *output))["warnings"] == []
 
 
 def test_every_command_has_help():
