@@ -26,8 +26,13 @@ def setting_of(market: MarketView, contracts: list[Contract], horizon: float = 0
 
 
 class Book:
-    def __init__(self, request: PriceRequest, contracts: list[Contract] | None = None, horizon: float = 0) -> None:
-        """The `contracts`, if they are known already, spare resolving the trades. The model reaches the `horizon`."""
+    def __init__(
+        self, request: PriceRequest, contracts: list[Contract] | None = None, horizon: float | None = None
+    ) -> None:
+        """The `contracts`, if they are known already, spare resolving the trades.
+
+        With a `horizon`, the model reaches that far, and also to each payment, which may lag what its claim observes.
+        """
         self.request = request
         watcher().check()
         require_supported(request)
@@ -36,7 +41,11 @@ class Book:
         self.market = MarketView(request.market, curve, self._american_dates, request.model.american_dates(0.0) is None)
         self.contracts = contracts or self._resolve()
 
-        self.setting = setting_of(self.market, self.contracts, horizon)
+        if horizon is not None:
+            horizon = max(
+                [horizon, *(flows.payments.max(initial=0) for each in self.contracts for flows in each.flows)]
+            )
+        self.setting = setting_of(self.market, self.contracts, float(horizon or 0))
         with located("model"):
             self.model = request.model.build(self.setting)
 

@@ -184,3 +184,13 @@ def test_what_cannot_be_done_is_refused():
     assert refusal(request(HULL_WHITE, SWAP, paths=10**8), gpu_pricer.exposures).loc == ("method", "paths")
     terminal = request(MODELS["lmm_4_terminal"], SWAP) | {"real_world": {"market_price_of_risk": 0.1}}
     assert refusal(terminal, gpu_pricer.exposures).loc == ("model", "measure")
+
+
+@pytest.mark.parametrize("model", [MODELS["bdt"], lmm()], ids=["bdt", "lmm"])
+@pytest.mark.parametrize("end", [0.1, 1])
+def test_the_usual_dates_outlast_a_short_book_and_a_lagged_payment(model, end):
+    cap = {"type": "cap", "strike": 0.01, "start": 0.02, "end": end, "index": "SOFR", "payment_lag": 10}
+    document = request(model, cap, flat(0.03), {"valuation_date": "2025-03-14"}, paths=2048)
+    first, *_, last = gpu_pricer.exposures(document | NO_SHOCKS).profile
+    assert first.expected_value == pytest.approx(gpu_pricer.price(document).total.price, rel=2e-3)
+    assert (last.time > end + 10 / 365, last.expected_value) == (True, 0)

@@ -217,3 +217,9 @@ def test_the_errors_of_greeks_cover():
         ]
         covered = sum(abs(vega.total - truth) < 2.02 * vega.total_standard_error for vega in vegas)
         assert stats.binomtest(covered, 200, 0.95).pvalue > 0.001
+
+
+def test_a_trees_greeks_say_that_their_error_is_not_shown():
+    document = request(HULL_WHITE, BOOK[7], flat(0.03), type="tree")
+    assert gpu_pricer.price(document).warnings == []
+    assert gpu_pricer.price(document | {"greeks": ["dv01"]}).warnings[0].startswith("greeks: on a tree")

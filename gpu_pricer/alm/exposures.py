@@ -26,7 +26,7 @@ from gpu_pricer.programs.draws import OUTER
 from gpu_pricer.programs.moments import Estimates, block_moments
 from gpu_pricer.watch import Progress
 
-USUAL_PATHS = 10_000
+USUAL_PATHS, USUAL_STEP = 10_000, Tenor(months=3)
 TRAINING_VALUES, FEWEST_TRAINING_PATHS, MOST_TRAINING_PATHS = 2**25, 2048, 2**15
 Regressions = list[list[Regression]]
 
@@ -37,12 +37,12 @@ def exposures(request: ExposuresRequest | Mapping[str, Any], *, progress: Progre
     clock = Clock(request.market.valuation_date)
     times = None if request.dates is None else times_of(request.dates, clock, limits.EXPOSURE_DATES)
     with single_threaded_blas(), np.errstate(all="ignore"):
-        world = World(request, request.trades, 0 if times is None else times[-1], USUAL_PATHS)
+        world = World(request, request.trades, USUAL_STEP.years if times is None else times[-1], USUAL_PATHS)
         if request.method.precision == "float32":
             raise InputError("exposures are in float64; leave this out", "method", "precision")
         if times is None:
-            end = max(world.book.setting.horizon, 0.25)
-            times = times_of(Schedule.model_construct(end=end, frequency=Tenor(3)), clock, limits.EXPOSURE_DATES)
+            schedule = Schedule.model_construct(end=world.book.setting.horizon, frequency=USUAL_STEP)
+            times = times_of(schedule, clock, limits.EXPOSURE_DATES)
         positions, policies = (
             Positions(world, times, request.by_trade),
             Policies(world.book, world.method, world.backend, world.seed),

@@ -104,4 +104,9 @@ def value_on_grids(book: Book, method: Tree | MeshMethod, progress: Progress | N
     values, warnings = np.concatenate(flow_values), []
     if len(rough := np.flatnonzero(errors[:-1] > 0.01 * np.abs(prices[:-1]) + 1e-12)):
         warnings.append(f"{trades_named(rough)}: the grid's error may pass 1% of the price; use more steps or nodes.")
+    if isinstance(method, Tree) and book.request.greeks:
+        warnings.append(
+            "greeks: on a tree they converge slowly, which their standard errors of 0 do not show; compare them with "
+            "those from more steps_per_year, or from monte_carlo."
+        )
     return Valuation(prices, 0 * errors, errors, None, values, 0 * values, run, details, warnings)
