@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import time
 from pathlib import Path
 
 import pytest
@@ -11,8 +12,10 @@ from exercise_cases import bermudan
 from support import BOOK, HULL_WHITE, MODELS, request
 
 import gpu_pricer
+from gpu_pricer.montecarlo.selection import choose_backend
 from gpu_pricer.settings import Settings
 from gpu_pricer.spreading import anywhere, cluster
+from gpu_pricer.watch import Watcher, watched_by
 from tools.serving import free_port
 
 EVERYTHING = {
@@ -74,6 +77,24 @@ def test_a_worker_killed_in_mid_run_changes_nothing(workers, monkeypatch):
     spread_to(monkeypatch, workers.scheduler.address)
     assert answer(document, progress=kill_one) == wanted
     assert not victims
+
+
+def test_a_result_that_is_slow_to_send_arrives(workers):
+    class Slow:
+        def __reduce__(self):
+            time.sleep(1)
+            return str, ("here",)
+
+    class Patience(Watcher):
+        checks = 0
+
+        def check(self):
+            self.checks += 1
+            assert self.checks < 40, "the transfer is given up each time"
+
+    with watched_by(Patience()):
+        sent = cluster.on_cluster(lambda _: Slow(), [0], choose_backend("auto"), workers.scheduler.address, 1)
+        assert list(sent) == ["here"]
 
 
 def test_a_worker_whose_bits_may_differ_is_refused(workers, monkeypatch):

@@ -19,7 +19,7 @@ from gpu_pricer.spreading.threads import Item, Outcome
 from gpu_pricer.version import VERSION
 from gpu_pricer.watch import watcher
 
-CONNECT_SECONDS, SECONDS_WITHOUT_WORKERS = 5, 30
+POLL_SECONDS, CONNECT_SECONDS, TRANSFER_SECONDS, SECONDS_WITHOUT_WORKERS = 0.5, 5, 60, 30
 TASKS_FOR_A_THREAD, KEPT_PARCELS = 3, 4
 _lock = threading.Lock()
 _clients: dict[str, Any] = {}
@@ -76,17 +76,21 @@ def _result(future: Any, address: str) -> Any:
     from distributed import KilledWorker
     from distributed.client import FutureCancelledError
 
-    last_seen = time.monotonic()
+    last_seen, is_over = time.monotonic(), threading.Event()
+    future.add_done_callback(lambda _: is_over.set())
     while True:
         try:
-            return future.result(timeout=0.5)
+            # A timeout cancels the transfer under way, so the result is asked for only once it is there.
+            if future.done() or is_over.wait(POLL_SECONDS):
+                return future.result(timeout=TRANSFER_SECONDS)
         except TimeoutError:
-            watcher().check()
-            last_seen = time.monotonic() if worker_threads(address) else last_seen
-            if time.monotonic() - last_seen > SECONDS_WITHOUT_WORKERS:
-                raise UnavailableError("the cluster has no workers; start some") from None
+            pass
         except (KilledWorker, FutureCancelledError, OSError) as error:
             raise UnavailableError(f"the cluster lost this work ({type(error).__name__}); check its logs") from None
+        watcher().check()
+        last_seen = time.monotonic() if worker_threads(address) else last_seen
+        if time.monotonic() - last_seen > SECONDS_WITHOUT_WORKERS:
+            raise UnavailableError("the cluster has no workers; start some")
 
 
 def on_cluster(
