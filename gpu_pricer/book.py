@@ -42,9 +42,8 @@ class Book:
         self.contracts = contracts or self._resolve()
 
         if horizon is not None:
-            horizon = max(
-                [horizon, *(flows.payments.max(initial=0) for each in self.contracts for flows in each.flows)]
-            )
+            legs = (flows for contract in self.contracts for flows in contract.flows)
+            horizon = max([horizon, *(float(flows.payments.max(initial=0)) for flows in legs)])
         self.setting = setting_of(self.market, self.contracts, float(horizon or 0))
         with located("model"):
             self.model = request.model.build(self.setting)

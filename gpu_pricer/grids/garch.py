@@ -33,7 +33,7 @@ class GarchProgramme(Lattice):
         deviation = math.sqrt(means.sum())
         self._core, self._reach = 1.5 * deviation, math.asinh(7 + deviation)
         self.x = self._core * np.sinh(np.linspace(-1, 1, nodes) * self._reach)
-        lowest = max(min(terms.variance, terms.omega / max(1 - terms.beta, 1e-9)), means.min() / 1000)
+        lowest = max(min(terms.variance, terms.omega / max(1 - terms.beta, 1e-9)), float(means.min()) / 1000)
         highest = means.max() * (1.01 + min(1000 * terms.alpha, 100))
         self.variances = np.geomspace(lowest, highest, max(4, nodes // SPOT_NODES_TO_A_VARIANCE_NODE) + 1)
         self._matrix = lru_cache(maxsize=4)(self._new_matrix)

@@ -82,7 +82,7 @@ class GridPricer:
             return GarchProgramme(model, times, nodes)
         assert diffusion is not None
         # The value bends over the time between two decisions, or before the first.
-        first = min(times[1], max(np.diff(times).max(), times[-1] / 50)) if len(times) > 1 else 1.0
+        first = min(times[1], max(float(np.diff(times).max()), times[-1] / 50)) if len(times) > 1 else 1.0
         mesh = diffusion.mesh(max(first, 1e-4), max(times[-1], 1e-4), horizon, nodes)
         if method.type == "pde":
             return FiniteDifferences(diffusion, times, mesh, counts)

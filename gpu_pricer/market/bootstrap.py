@@ -137,7 +137,7 @@ class ParCurve(DateConventions):
         payments = np.concatenate([floating.payments, floating.payments, fixed.payments])
         if starts.min() < 0:
             raise InputError("the swap's first fixing is past; raise spot_lag to the index's fixing lag", "maturity")
-        return _Equation(location, quote.rate, payments.max(), weights, starts, ends, payments)
+        return _Equation(location, quote.rate, float(payments.max()), weights, starts, ends, payments)
 
 
 def _solve(kind: str, pillars: Floats, equations: list[_Equation], discounting: Curve | None) -> Floats | None:

@@ -115,7 +115,8 @@ class BlackKarasinskiModel(Model):
         self.state, self.shift, self.deviation, self.curve = state, shift, deviation, state.curve
 
     def simulation(self, zeros: Zeros, stepping: Stepping) -> Simulation:
-        per_year = max(12.0, 10 * np.abs(self.state.speed.values).max(), 50 * self.state.volatility.values.max() ** 2)
+        speed, volatility = float(np.abs(self.state.speed.values).max()), float(self.state.volatility.values.max())
+        per_year = max(12.0, 10 * speed, 50 * volatility**2)
         links = LognormalChain(self, Ticks.between(chain.dates_of(zeros), stepping, min(per_year, 200)))
         ticks, (count, nodes, log_fits, *bonds) = links.tabulate(zeros)
         steps = links.mesh[0], links.density, links.decay, links.noise, links.half_level

@@ -102,7 +102,7 @@ class Chain(ABC):
 
     def tabulate(self, zeros: Zeros) -> tuple[Ticks, tuple[Any, ...]]:
         """The ticks that are simulated, and the fields of TabulatedTables."""
-        ticks, nodes = self.ticks.until(zeros.times.max(initial=0)), len(self.initial_prices)
+        ticks, nodes = self.ticks.until(float(zeros.times.max(initial=0))), len(self.initial_prices)
         rolled, first_zero = RolledZeros(self.ticks.times, nodes, self.roll_back, zeros), ticks.first_zero(zeros)
         if len(zeros) * nodes > limits.TABULATED_BONDS or rolled.columns * nodes > 20 * limits.TABULATED_BONDS:
             raise InputError("they observe more zero bonds than this model can tabulate; split the book", "trades")

@@ -156,7 +156,7 @@ class CirModel(Model):
         intercepts, slopes = self.terms.bond_coefficients(zeros.maturities - zeros.times)
         bonds = intercepts + self.log_shift(zeros.maturities), slopes
         tables = CirTables(self.terms.r0, len(times), steps, *moments, *deflator, first_zero, *bonds)
-        work = 150 * (steps.sum() + len(times)) + 20 * len(zeros)
+        work = 150 * (int(steps.sum()) + len(times)) + 20 * len(zeros)
         # Each event's steps are followed by one draw of what they leave unexplained.
         events, firsts = np.repeat(np.arange(len(times)), steps + 1), offsets(steps + 1)
         steps_left = (firsts[events + 1] - 2 - np.arange(len(events))).clip(-1)

@@ -94,7 +94,7 @@ class Dynamics:
             terms = (difference * np.exp(1j * frequencies * moneyness)).real / squares * frequencies[1] / math.pi
             doubt = abs(terms[0::2].sum() - terms[1::2].sum()) + abs(terms[-count // 4 :].sum())
             if doubt < tolerance * deviation:
-                return max(value + math.sqrt(-worth[0] * worth[1]) * terms.sum(), worth.sum(), 0.0)
+                return max(value + math.sqrt(-worth[0] * worth[1]) * terms.sum(), float(worth.sum()), 0.0)
         return math.nan
 
 
